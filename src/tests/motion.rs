@@ -1,20 +1,9 @@
 //! Set-ups that once moved a machine unasked, or lost a command. `search` tries their whole kinds.
 
 use super::followers::plant;
-use super::rig::{Rig, drum, load, simulate};
+use super::rig::{Rig, drum, load, rack, rungs, simulate};
 use crate::engine::{Button, Command, DeviceId, Fault, LinkNews, Mode};
 use crate::map::tags;
-
-fn rungs(rungs: &[(&str, &str)]) -> String {
-    rungs.iter().map(|(when, out)| format!("[[rung]]\nwhen='{when}'\nout='{out}'\n")).collect()
-}
-
-/// A device that reads these.
-fn rack(to: &str) -> String {
-    format!(
-        "[[device]]\nname='rack'\naddress='localhost'\nread=[{{table='discrete', at=0, to=[{to}]}}]\n"
-    )
-}
 
 /// Drum `d` with memory: an all-off home step, and then a motor for an hour.
 fn motor(keys: &str) -> String {

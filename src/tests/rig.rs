@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use crate::account::{Account, Sample};
 use crate::config::syntax::duration;
+use crate::config::syntax::parser::Term;
 use crate::config::{Config, Scope, Script};
 use crate::engine::{
-    Button, Change, Command, Conflict, DrumId, Engine, Event, Note, Order, Refusal, Snapshot,
-    Status, earliest,
+    Button, Change, Command, Conflict, DeviceId, DrumId, Engine, Event, Link, LinkNews, Note,
+    Order, Real, Refusal, Signal, Snapshot, Status, earliest,
 };
 use crate::map::{Map, Unit};
 use crate::simulate::selection::Selection;
@@ -27,6 +28,34 @@ pub fn load(text: &str) -> Config {
 /// A file with one drum, `d`.
 pub fn drum(keys: &str) -> String {
     format!("[[drum]]\nname = 'd'\n{keys}\n")
+}
+
+/// A file with memory and these drums, by name and keys. A drum that has no `steps` of its own
+/// idles in step 1, and runs its output `motor` for an hour in step 2.
+pub fn machine(drums: &[(&str, &str)]) -> String {
+    let mut text = String::from("[memory]\n");
+    for (unit, (name, keys)) in (1..).zip(drums) {
+        text += &format!("[[drum]]\nname='{name}'\nunit={unit}\n{keys}\n");
+        if !keys.contains("outputs") {
+            text += "outputs=['motor']\n";
+        }
+        if !keys.contains("steps") {
+            text += "steps=[{name='Idle'}, {name='Run', time='1h', on=['motor']}]\n";
+        }
+    }
+    text
+}
+
+/// Rungs, each as its condition and its bit.
+pub fn rungs(rungs: &[(&str, &str)]) -> String {
+    rungs.iter().map(|(when, out)| format!("[[rung]]\nwhen='{when}'\nout='{out}'\n")).collect()
+}
+
+/// A device that reads these bits, as in `'X0', 'X1'`.
+pub fn rack(to: &str) -> String {
+    format!(
+        "[[device]]\nname='rack'\naddress='localhost'\nread=[{{table='discrete', at=0, to=[{to}]}}]\n"
+    )
 }
 
 /// The rows of `simulate --format csv`, without the header. An empty script starts every drum.
@@ -162,6 +191,37 @@ impl Rig {
     pub fn set(&mut self, writes: &str) -> &mut Self {
         writes.split(',').for_each(|write| self.try_set(write).unwrap());
         self
+    }
+
+    /// Asserts a condition, written as in a script but with no timer.
+    #[track_caller]
+    pub fn expect(&mut self, condition: &str) -> &mut Self {
+        let line = format!("always {condition}");
+        let script = Script::parse(line.as_bytes(), "s".as_ref(), &self.config.program)
+            .unwrap_or_else(|problems| panic!("{problems}"));
+        let holds = self.engine.holds(&script.invariants[0].condition);
+        assert_eq!(holds, Some(true), "`{condition}` at {:?}: {}", self.now, self.why());
+        self
+    }
+
+    /// One poll of the first device, which reads these `name value` pairs, with commas between
+    /// them. A device that was not online comes online.
+    pub fn poll(&mut self, values: &str) -> &mut Self {
+        let scope = Scope::of(&self.config.program);
+        let command = |pair: &str| {
+            let (name, value) = pair.trim().split_once(' ').unwrap();
+            match scope.shown(name, None).unwrap() {
+                Term::Signal(Signal::Bit(bit)) => Command::Sense(bit, value == "on"),
+                Term::Value(source, _) => Command::Measure(source, Real(value.parse().unwrap())),
+                Term::Signal(_) => panic!("no device reads {name}"),
+            }
+        };
+        let mut commands: Vec<Command> = values.split(',').map(command).collect();
+        let device = DeviceId::new(0);
+        let is_online = self.engine.link(device) == Link::Online;
+        commands.extend((!is_online).then_some(Command::Link(device, LinkNews::FirstRead)));
+        self.write(&commands).unwrap();
+        if is_online { self } else { self.link(LinkNews::Online) }
     }
 
     pub fn press(&mut self, button: Button) -> &mut Self {
