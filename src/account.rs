@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::syntax::name;
 use crate::engine::{
-    Button, Chart, Coil, Command, DeviceId, DrumId, Engine, Hindrance, Mode, Order, Program,
+    BlockedReason, Button, Chart, Coil, Command, DeviceId, DrumId, Engine, Mode, Order, Program,
     Purpose, Reasons, Signal, Status, Wiring,
 };
 use crate::wording;
@@ -73,7 +73,7 @@ impl Account {
     }
 
     /// Why `command` could do nothing now, if it presses a button or turns on that button's coil.
-    pub fn hindrance(&self, command: Command) -> Option<&str> {
+    pub fn blocked_reason(&self, command: Command) -> Option<&str> {
         let button = match command {
             Command::Drum(_, Order::Press(button)) => button,
             Command::Drum(_, Order::Coil(Coil::Start, true)) => Button::Run,
@@ -95,16 +95,16 @@ impl Account {
 
     /// As much as a drum's registers show, which is all that an older service gives.
     pub fn of_registers(status: &Status, chart: &Chart, program: &Program) -> Self {
-        let hindered = match status.mode {
+        let blocked = match status.mode {
             _ if status.fault.is_some() => {
-                vec![(Button::Run, Hindrance::Faulted), (Button::Jog, Hindrance::Faulted)]
+                vec![(Button::Run, BlockedReason::Faulted), (Button::Jog, BlockedReason::Faulted)]
             }
-            Mode::Reset => vec![(Button::Jog, Hindrance::InReset)],
-            Mode::Held => vec![(Button::Jog, Hindrance::Held)],
-            Mode::Complete => vec![(Button::Jog, Hindrance::Complete)],
+            Mode::Reset => vec![(Button::Jog, BlockedReason::InReset)],
+            Mode::Held => vec![(Button::Jog, BlockedReason::Held)],
+            Mode::Complete => vec![(Button::Jog, BlockedReason::Complete)],
             _ => Vec::new(),
         };
-        let reasons = Reasons { hindered, ..Reasons::default() };
+        let reasons = Reasons { blocked, ..Reasons::default() };
         Self {
             unavailable: unavailable(&reasons),
             why: wording::why(status, &reasons, chart, program),
@@ -127,10 +127,10 @@ pub fn command_name(button: Button) -> &'static str {
 }
 
 fn unavailable(reasons: &Reasons) -> BTreeMap<String, String> {
-    let worded = |&(button, hindrance): &(Button, Hindrance)| {
-        (command_name(button).to_owned(), wording::hindrance(hindrance, reasons))
+    let worded = |&(button, blocked_reason): &(Button, BlockedReason)| {
+        (command_name(button).to_owned(), wording::blocked_reason(blocked_reason, reasons))
     };
-    reasons.hindered.iter().map(worded).collect()
+    reasons.blocked.iter().map(worded).collect()
 }
 
 fn names<'a>(

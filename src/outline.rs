@@ -23,19 +23,19 @@ fn goto(chart: &Chart, goto: &Goto) -> String {
 
 /// Where a step goes, unless that is simply on to the next.
 pub fn route(chart: &Chart, step: &Step) -> String {
-    let extras = step.extras();
+    let options = step.options();
     let mut parts: Vec<String> =
-        extras.skip_when.iter().map(|it| format!("skipped if {}", it.text)).collect();
-    parts.extend(extras.gotos.iter().map(|it| goto(chart, it)));
-    parts.extend(extras.on_timeout.map(|to| format!("to {} on timeout", step_name(chart, to))));
-    if let Some(repeat) = extras.repeat.map(|index| &chart.loops[index]) {
+        options.skip_when.iter().map(|it| format!("skipped if {}", it.text)).collect();
+    parts.extend(options.gotos.iter().map(|it| goto(chart, it)));
+    parts.extend(options.on_timeout.map(|to| format!("to {} on timeout", step_name(chart, to))));
+    if let Some(repeat) = options.repeat.map(|index| &chart.loops[index]) {
         parts.push(format!(
             "from {} {} times",
             step_name(chart, repeat.steps.first),
             repeat.times.text
         ));
     }
-    match extras.onward {
+    match options.onward {
         Onward::Following => {}
         Onward::To(next) => parts.push(format!("then {}", step_name(chart, next))),
         Onward::End => parts.push("then the end".into()),
@@ -47,13 +47,13 @@ pub fn route(chart: &Chart, step: &Step) -> String {
 pub fn settings(chart: &Chart, step: &Step) -> String {
     let setpoints = chart.values_of(Purpose::Setpoint);
     let setting = |it: &SetpointRule| format!("{} = {}", setpoints[it.setpoint].name, it.text);
-    step.extras().settings.iter().map(setting).collect::<Vec<_>>().join("; ")
+    step.options().settings.iter().map(setting).collect::<Vec<_>>().join("; ")
 }
 
 /// A step's time, which is `time_ms` now, unless it has none.
 pub fn time(step: &Step, time_ms: u32) -> Option<String> {
     let time = (time_ms > 0).then(|| wording::millis(time_ms));
-    match &step.extras().time {
+    match &step.options().time {
         Some(formula) => Some(format!("{} ({})", time.as_deref().unwrap_or("0s"), formula.text)),
         None if step.is_timed_by_ramp() => {
             Some(time.map_or("ramp".into(), |time| format!("{time} (ramp)")))
@@ -64,7 +64,7 @@ pub fn time(step: &Step, time_ms: u32) -> Option<String> {
 
 /// A step's timeout as the file gives it, if it has one.
 pub fn timeout(step: &Step) -> Option<String> {
-    step.extras().timeout.as_ref().map(|it| it.text.clone()).or(step.timeout.map(duration::show))
+    step.options().timeout.as_ref().map(|it| it.text.clone()).or(step.timeout.map(duration::show))
 }
 
 /// A drum's readings, set points, parameters and recipes, each with a label.
@@ -106,7 +106,7 @@ fn output_names(chart: &Chart, outputs: Pattern) -> String {
 
 /// A step's outputs that have a time or a condition.
 pub fn entries(chart: &Chart, step: &Step) -> String {
-    let entries = step.extras().entries.iter();
+    let entries = step.options().entries.iter();
     let entries =
         entries.map(|entry| format!("{} {}", output_names(chart, entry.outputs), entry.text));
     entries.collect::<Vec<_>>().join("; ")

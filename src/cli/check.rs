@@ -109,7 +109,7 @@ fn drum(id: DrumId, chart: &Chart, settings: Settings<'_>, out: &mut impl Write)
         waits += &format!(", plus {} from a reading", wording::count(cycle.open_ramps, "ramp"));
     }
     if !chart.gotos.is_empty()
-        || chart.steps.iter().any(|it| it.has_exits() || it.extras().skip_when.is_some())
+        || chart.steps.iter().any(|it| it.has_exits() || it.options().skip_when.is_some())
     {
         waits += ", with nothing skipped and no goto taken";
     }

@@ -83,5 +83,5 @@ fn send(
     remote.send(command)?;
     writeln!(out, "{}", status::headline(&remote.read(drum)?.view(&program)))?;
     out.flush()?;
-    args.strict.judge(before.hindrance(command))
+    args.strict.judge(before.blocked_reason(command))
 }

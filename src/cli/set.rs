@@ -62,10 +62,10 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
         writeln!(out, "{}", status::headline(&remote.read(drum)?.view(program)))?;
     }
     out.flush()?;
-    let hindrance =
-        before.as_ref().zip(command).and_then(|(it, command)| it.account.hindrance(command));
+    let blocked_reason =
+        before.as_ref().zip(command).and_then(|(it, command)| it.account.blocked_reason(command));
     let is_driven = old == new && write.is_some_and(|write| is_lost(&write, &tag, &new));
-    args.strict.judge(hindrance.or(is_driven.then_some(crate::wording::DRIVEN)))
+    args.strict.judge(blocked_reason.or(is_driven.then_some(crate::wording::DRIVEN)))
 }
 
 /// Whether a tag reads other than what was written to it.

@@ -6,14 +6,14 @@ use crate::engine::{Chart, Expression, OnComplete, Settings, StepNumber};
 /// Where a drum can go from each step by itself. `None` is the end of the cycle.
 fn ways_out(chart: &Chart, settings: Settings<'_>, number: StepNumber) -> Vec<Option<StepNumber>> {
     let step = chart.step(number);
-    let extras = step.extras();
+    let options = step.options();
     let gotos = chart.gotos_in(number);
-    let mut ways: Vec<_> = gotos.map(|goto| goto.to).chain(extras.on_timeout).map(Some).collect();
+    let mut ways: Vec<_> = gotos.map(|goto| goto.to).chain(options.on_timeout).map(Some).collect();
     let never_ends =
         step.event.as_ref().is_some_and(|it| it.expression == Expression::Constant(false))
             || settings.waits_for_exit(number);
-    if !never_ends || extras.skip_when.is_some() || chart.controls.jog.is_some() {
-        ways.extend(extras.repeat.map(|index| Some(chart.loops[index].steps.first)));
+    if !never_ends || options.skip_when.is_some() || chart.controls.jog.is_some() {
+        ways.extend(options.repeat.map(|index| Some(chart.loops[index].steps.first)));
         ways.push(chart.after(number));
     }
     ways
@@ -35,7 +35,7 @@ pub fn review(chart: &Chart, settings: Settings<'_>, places: &[Place], report: &
         let label = chart.step_label(number);
         let begins_cycle = number == settings.preset()
             || (number == StepNumber::FIRST && chart.on_complete == OnComplete::First);
-        if begins_cycle && step.extras().skip_when.is_some() {
+        if begins_cycle && step.options().skip_when.is_some() {
             report.warn(place, format!("a cycle begins in step {label}, and then runs it even if skip_when is true: put a blank step before it"));
         }
         if !is_reached[number.index()] {

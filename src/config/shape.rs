@@ -7,7 +7,8 @@ use crc32fast::Hasher;
 use super::spelling::{self, Spelling};
 use super::syntax::name;
 use crate::engine::{
-    Chart, Condition, Entry, Extras, Formula, Goto, Onward, Program, Purpose, Shape, Signal, Value,
+    Chart, Condition, Entry, Formula, Goto, Onward, Program, Purpose, Shape, Signal, StepOptions,
+    Value,
 };
 
 /// Spells the parts of one program. Spelling does not count: letter case, spaces, `and` for `&`,
@@ -86,7 +87,7 @@ impl Speller<'_> {
         let mut lines = Vec::new();
         for (number, step) in chart.numbered_steps() {
             lines.extend(
-                self.extras(step.extras()).into_iter().map(|line| format!("{number}: {line}")),
+                self.options(step.options()).into_iter().map(|line| format!("{number}: {line}")),
             );
         }
         for (from, goto) in &chart.gotos {
@@ -110,17 +111,18 @@ impl Speller<'_> {
         lines
     }
 
-    fn extras(&self, extras: &Extras) -> Vec<String> {
-        let mut lines: Vec<String> = extras.gotos.iter().map(|goto| self.goto(goto)).collect();
-        match extras.onward {
+    fn options(&self, options: &StepOptions) -> Vec<String> {
+        let mut lines: Vec<String> = options.gotos.iter().map(|goto| self.goto(goto)).collect();
+        match options.onward {
             Onward::Following => {}
             Onward::To(step) => lines.push(format!("next {step}")),
             Onward::End => lines.push("end".into()),
         }
-        lines.extend(extras.on_timeout.map(|step| format!("on timeout {step}")));
-        lines
-            .extend(extras.skip_when.iter().map(|it| format!("skip {}", self.condition(Some(it)))));
-        for setting in &extras.settings {
+        lines.extend(options.on_timeout.map(|step| format!("on timeout {step}")));
+        lines.extend(
+            options.skip_when.iter().map(|it| format!("skip {}", self.condition(Some(it)))),
+        );
+        for setting in &options.settings {
             let from = setting
                 .ramp
                 .as_ref()
@@ -137,7 +139,8 @@ impl Speller<'_> {
             ));
         }
         // A sheet has them in the order of its columns.
-        lines.extend(extras.entries.iter().map(|entry| self.entry(entry)).collect::<BTreeSet<_>>());
+        lines
+            .extend(options.entries.iter().map(|entry| self.entry(entry)).collect::<BTreeSet<_>>());
         lines
     }
 

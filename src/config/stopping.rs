@@ -7,7 +7,7 @@ use super::report::Report;
 use super::tables::device::Device;
 use crate::engine::{Chart, DrumId, DrumState, Program, Purpose, Signal, Stopped, UnstoppedOutput};
 
-/// Fills in the devices' safe values and the drums' escapes, and warns of what may surprise.
+/// Fills in the devices' safe values and the outputs that Stop leaves on, and warns of what may surprise.
 pub fn review(root: &TomlTable<'_>, program: &mut Program, devices: &mut [Device]) {
     if devices.is_empty() {
         return;
@@ -19,7 +19,7 @@ pub fn review(root: &TomlTable<'_>, program: &mut Program, devices: &mut [Device
         device.after_stop =
             shows.map(|it| it.map_or(Some(false), |it| stopped.after_stop(it))).collect();
     }
-    let driving = find_escapes(program, devices, &stopped, root.report());
+    let driving = find_left_on(program, devices, &stopped, root.report());
 
     let tables = root.get("drum").map(|drums| drums.items(usize::MAX)).unwrap_or_default();
     for (table, (id, chart)) in tables.iter().filter_map(|it| it.any_table()).zip(program.drums()) {
@@ -36,7 +36,7 @@ pub fn review(root: &TomlTable<'_>, program: &mut Program, devices: &mut [Device
 }
 
 /// Lists with each drum the outputs that Stop may leave on. Returns the drums that drive a device.
-fn find_escapes(
+fn find_left_on(
     program: &mut Program,
     devices: &[Device],
     stopped: &Stopped,
@@ -64,9 +64,9 @@ fn find_escapes(
                 continue;
             }
             for drum in &drums {
-                let escapes = &mut program.charts[drum.index()].escapes;
-                if !escapes.iter().any(|escape| escape.signal == signal) {
-                    escapes.push(UnstoppedOutput { signal, name: name.clone() });
+                let left_on_by_stop = &mut program.charts[drum.index()].left_on_by_stop;
+                if !left_on_by_stop.iter().any(|escape| escape.signal == signal) {
+                    left_on_by_stop.push(UnstoppedOutput { signal, name: name.clone() });
                 }
             }
             if let Some(&drum) = drums.first() {

@@ -1,6 +1,6 @@
 //! Deciding whether a write can be taken, before any of it is applied.
 
-use super::command::{Command, Ground, Order, Refusal};
+use super::command::{Command, ErrorKind, Order, Refusal};
 use super::drum::status::Mode;
 use super::program::CounterWord;
 use super::program::chart::{Chart, MAX_TIME_MS};
@@ -13,16 +13,16 @@ impl Engine {
     /// Why `commands` would be refused, if they would be.
     pub(super) fn refusal(&self, commands: &[Command]) -> Option<Refusal> {
         let halted = (self.phase == Phase::Halted)
-            .then(|| Refusal::new(Ground::Moment, "the service is stopping"));
+            .then(|| Refusal::new(ErrorKind::Moment, "the service is stopping"));
         let refusals = commands.iter().filter_map(|&command| self.check(command).err());
-        refusals.chain(halted).min_by_key(|refusal| refusal.ground)
+        refusals.chain(halted).min_by_key(|refusal| refusal.kind)
     }
 
     fn check(&self, command: Command) -> Result<(), Refusal> {
         match self.unalias(command)? {
             Command::Drum(id, order) => self.check_order(id, self.program.chart(id), order),
             Command::Memory { word, .. } if word >= plc::SP.words => {
-                Err(Refusal::new(Ground::Address, "SP relays are read-only: the CPU sets them"))
+                Err(Refusal::new(ErrorKind::Address, "SP relays are read-only: the CPU sets them"))
             }
             Command::Memory { .. }
             | Command::Sense(..)
@@ -50,11 +50,11 @@ impl Engine {
                 };
                 Ok(Command::Drum(
                     drum,
-                    Order::Preset(step.ok_or_else(|| Refusal::new(Ground::Value, not_bcd()))?),
+                    Order::Preset(step.ok_or_else(|| Refusal::new(ErrorKind::Value, not_bcd()))?),
                 ))
             }
             Some(_) => Err(Refusal::new(
-                Ground::Address,
+                ErrorKind::Address,
                 format!(
                     "{} is read-only: of a counter block, only the preset can be written",
                     plc::word_name(word)
@@ -66,10 +66,10 @@ impl Engine {
     fn check_order(&self, id: DrumId, chart: &Chart, order: Order) -> Result<(), Refusal> {
         let drum = &self.drums[id.index()];
         let name = &chart.name;
-        let refuse = |ground: Ground, reason: String| Err(Refusal::new(ground, reason));
+        let refuse = |kind: ErrorKind, reason: String| Err(Refusal::new(kind, reason));
         match order {
             Order::GoTo(step) | Order::Preset(step) if chart.step_number(step).is_none() => refuse(
-                Ground::Value,
+                ErrorKind::Value,
                 format!("{name} has steps 1 to {}, and no step {step}", chart.steps.len()),
             ),
             Order::GoTo(_) => {
@@ -79,35 +79,35 @@ impl Engine {
                     Some(Mode::Faulted) => "faulted",
                     Some(_) => "held",
                 };
-                refuse(Ground::Moment, format!("{name} cannot go to a step while it is {state}"))
+                refuse(ErrorKind::Moment, format!("{name} cannot go to a step while it is {state}"))
             }
             Order::Output(index, _) => {
                 if drum.released().is_on(index) {
                     return Ok(());
                 }
                 refuse(
-                    Ground::Address,
+                    ErrorKind::Address,
                     format!(
                         "output {index} of {name} is read-only unless a do-more mask releases it"
                     ),
                 )
             }
             Order::Test(..) if !chart.manual => refuse(
-                Ground::Address,
+                ErrorKind::Address,
                 format!("the outputs of {name} cannot be tested: set manual = true on the drum"),
             ),
             Order::Test(index, _) if index >= chart.width() => {
-                refuse(Ground::Address, format!("{name} has no output {index}"))
+                refuse(ErrorKind::Address, format!("{name} has no output {index}"))
             }
             Order::Test(index, true) => {
                 match drum.obstacle_to_tests(self.sense(id), self.links.of_drum(chart)) {
                     Some(obstacle) => refuse(
-                        Ground::Moment,
+                        ErrorKind::Moment,
                         format!("no output of {name} can be tested while {obstacle}"),
                     ),
                     None if drum.is_armed(index) => Ok(()),
                     None => refuse(
-                        Ground::Moment,
+                        ErrorKind::Moment,
                         "no test of this output is under way, and each begins with a write of 0"
                             .into(),
                     ),
@@ -115,17 +115,17 @@ impl Engine {
             }
             Order::Mask { .. } if chart.masks_at.is_none() => Err(Refusal::no_masks(chart)),
             Order::Time(step, _) if chart.step(step).has_derived_time() => refuse(
-                Ground::Address,
+                ErrorKind::Address,
                 format!(
                     "the time of step {step} of {name} is read-only, as a parameter or a ramp gives it"
                 ),
             ),
             Order::Recipe(_) if chart.recipes.all.is_empty() => {
-                refuse(Ground::Value, format!("{name} has no recipes"))
+                refuse(ErrorKind::Value, format!("{name} has no recipes"))
             }
             Order::Recipe(number) if !(1..=chart.recipes.all.len()).contains(&number.into()) => {
                 refuse(
-                    Ground::Value,
+                    ErrorKind::Value,
                     format!(
                         "{name} has recipes 1 to {}, and no recipe {number}",
                         chart.recipes.all.len()
@@ -141,7 +141,7 @@ impl Engine {
                 }
             }
             Order::Time(_, millis) if millis > MAX_TIME_MS => refuse(
-                Ground::Value,
+                ErrorKind::Value,
                 format!("a step's time is at most {MAX_TIME_MS} ms, not {millis}"),
             ),
             _ => Ok(()),

@@ -123,9 +123,9 @@ impl Command {
     }
 }
 
-/// The ground of a refusal. Where several apply, the first is given.
+/// The kind of mistake that a refusal names. Where several apply, the first is given.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Ground {
+pub enum ErrorKind {
     /// There is nothing there that can be written.
     Address,
     /// The drum cannot take that value.
@@ -139,15 +139,15 @@ pub enum Ground {
 #[error("{reason}")]
 pub struct Refusal {
     /// The sort of mistake.
-    pub ground: Ground,
+    pub kind: ErrorKind,
     /// The mistake, in words.
     pub reason: String,
 }
 
 impl Refusal {
-    /// A refusal on this ground.
-    pub fn new(ground: Ground, reason: impl Into<String>) -> Self {
-        Self { ground, reason: reason.into() }
+    /// A refusal of this kind.
+    pub fn new(kind: ErrorKind, reason: impl Into<String>) -> Self {
+        Self { kind, reason: reason.into() }
     }
 
     /// The refusal of a number that a parameter cannot be.
@@ -159,13 +159,13 @@ impl Refusal {
             Measure::Duration => format!("{least} to {most} seconds"),
             Measure::Switch => "1 for true or 0 for false".into(),
         };
-        Self::new(Ground::Value, format!("{} takes {takes}, and not {number}", parameter.name))
+        Self::new(ErrorKind::Value, format!("{} takes {takes}, and not {number}", parameter.name))
     }
 
     /// The refusal of a mask for a drum whose kind has none.
     pub fn no_masks(chart: &Chart) -> Self {
         Self::new(
-            Ground::Address,
+            ErrorKind::Address,
             format!("{} is of kind {}, which has no masks", chart.name, chart.kind.name()),
         )
     }

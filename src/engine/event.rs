@@ -47,7 +47,7 @@ impl Cause {
 
 /// The time that a drum has spent in one step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stay {
+pub struct StepVisit {
     /// The step.
     pub step: StepNumber,
     /// For how long it was timing or waiting.
@@ -62,7 +62,7 @@ pub struct Stay {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     /// Its step ended.
-    Left(Stay),
+    Left(StepVisit),
     /// It entered this step.
     Stepped(StepNumber, Cause),
     /// It finished a cycle, and has now finished this many.

@@ -29,14 +29,14 @@ mod write;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use self::command::{Button, Coil, Command, Ground, LinkNews, Order, Refusal};
+pub use self::command::{Button, Coil, Command, ErrorKind, LinkNews, Order, Refusal};
 pub use self::drum::earliest;
-pub use self::drum::reasons::{Hindrance, Reasons};
+pub use self::drum::reasons::{BlockedReason, Reasons};
 pub use self::drum::settings::Settings;
 pub use self::drum::status::{Fault, Link, Mode, Status};
 #[cfg(test)]
 pub use self::event::Cause;
-pub use self::event::{Change, Event, Stay};
+pub use self::event::{Change, Event, StepVisit};
 pub use self::logic::segment::Segment;
 pub use self::memory::plc;
 pub use self::memory::store::{Bit, Store, Word};
@@ -53,7 +53,7 @@ pub use self::program::ids::{DeviceId, DrumId, MAX_STEPS, StepNumber, TimerId, U
 pub use self::program::kind::{Kind, MaskStyle, OnComplete, OnRestart};
 pub use self::program::rung::Rung;
 pub use self::program::signal::{DrumState, Signal, StepRange};
-pub use self::program::step::{Entry, Extras, Goto, Loop, Onward, Step};
+pub use self::program::step::{Entry, Goto, Loop, Onward, Step, StepOptions};
 pub use self::program::stopped::Stopped;
 pub use self::program::trace::{Trace, TraceSort};
 pub use self::program::value::{
@@ -67,13 +67,13 @@ pub use self::retained::snapshot::Snapshot;
 use self::drum::Drum;
 use self::drum::settings::LastGood;
 use self::links::{LinkState, Links};
-use self::logic::agenda::Agenda;
 use self::logic::schedule::Schedule;
 use self::logic::timers::Timers;
+use self::logic::work_queue::WorkQueue;
 use self::memory::image::Image;
 use self::memory::watch::Watch;
 use self::program::attributes::Attributes;
-use self::program::plan::Plan;
+use self::program::dependency_graph::DependencyGraph;
 
 /// Counters that go up whenever something worth saving changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -107,10 +107,10 @@ enum Phase {
 #[derive(Clone, Debug)]
 pub struct Engine {
     program: Arc<Program>,
-    plan: Arc<Plan>,
+    graph: Arc<DependencyGraph>,
     attributes: Arc<Attributes>,
     image: Image,
-    agenda: Agenda,
+    queue: WorkQueue,
     drums: Vec<Drum>,
     /// For each drum.
     last_good: Vec<LastGood>,
@@ -134,13 +134,13 @@ pub struct Engine {
 impl Engine {
     /// An engine with every drum at its preset and every value as the file gives it.
     pub fn new(program: Arc<Program>) -> Self {
-        let plan = Plan::of(&program);
+        let graph = DependencyGraph::of(&program);
         let drum =
             |chart: &Chart| Drum::new(Settings::new(chart, &program.initial).preset(), chart);
         Self {
-            attributes: Arc::new(Attributes::of(&program, &plan)),
+            attributes: Arc::new(Attributes::of(&program, &graph)),
             image: Image::new(program.initial.clone()),
-            agenda: Agenda::new(&plan),
+            queue: WorkQueue::new(&graph),
             drums: program.charts.iter().map(drum).collect(),
             last_good: vec![LastGood::default(); program.charts.len()],
             timers: Timers::new(&program),
@@ -154,7 +154,7 @@ impl Engine {
             watch: None,
             #[cfg(test)]
             solves_everything: false,
-            plan: Arc::new(plan),
+            graph: Arc::new(graph),
             program,
         }
     }

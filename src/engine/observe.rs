@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::command::{Coil, Command, Order};
-use super::drum::reasons::{Outlook, Reasons};
-use super::drum::sensed::Sensed;
+use super::drum::condition_values::ConditionValues;
+use super::drum::reasons::{ExplainContext, Reasons};
 use super::drum::settings::Settings;
 use super::drum::status::{Link, Status};
 use super::logic::reader::Reader;
@@ -37,7 +37,7 @@ impl Engine {
     pub fn idle_until(&self) -> Option<Duration> {
         let relays =
             if self.program.memory.is_some() { plc::SP.words } else { return self.next_work() };
-        let read = self.plan.bits_read(relays);
+        let read = self.graph.bits_read(relays);
         if read & self.image.values().word(relays) & plc::FIRST_SCAN != 0 {
             return Some(self.now);
         }
@@ -45,7 +45,7 @@ impl Engine {
     }
 
     fn next_work(&self) -> Option<Duration> {
-        if self.agenda.is_empty() { self.deadline } else { Some(self.now) }
+        if self.queue.is_empty() { self.deadline } else { Some(self.now) }
     }
 
     /// The instant of the last scan.
@@ -90,7 +90,7 @@ impl Engine {
     /// A drum, as it is now.
     pub fn status(&self, id: DrumId) -> Status {
         let mut status = self.drums[id.index()].status(self.now, self.settings(id));
-        status.note_escapes(self.program.chart(id), |signal| self.level(signal));
+        status.note_left_on(self.program.chart(id), |signal| self.level(signal));
         status
     }
 
@@ -102,8 +102,8 @@ impl Engine {
             reader: self.reader(),
             tense: Tense::Present,
         };
-        let outlook = Outlook { settings: self.settings(id), links: &self.links, explainer };
-        self.drums[id.index()].reasons(outlook, self.sense(id))
+        let context = ExplainContext { settings: self.settings(id), links: &self.links, explainer };
+        self.drums[id.index()].reasons(context, self.sense(id))
     }
 
     /// What set off a drum's latest fault, even if that has been cleared.
@@ -138,12 +138,12 @@ impl Engine {
 
     /// Whether one of a drum's input legs is on, by its coil or by its condition.
     pub fn leg(&self, drum: DrumId, coil: Coil) -> bool {
-        let sensed = self.sense(drum);
+        let conditions = self.sense(drum);
         self.drums[drum.index()].coil(coil)
             || match coil {
-                Coil::Start => sensed.start,
-                Coil::Jog => sensed.jog,
-                Coil::Reset => sensed.reset,
+                Coil::Start => conditions.start,
+                Coil::Jog => conditions.jog,
+                Coil::Reset => conditions.reset,
                 Coil::Acknowledge => false,
             }
     }
@@ -195,7 +195,7 @@ impl Engine {
         Reader::new(&self.image, &self.program, View::Actual)
     }
 
-    pub(super) fn sense(&self, id: DrumId) -> Sensed {
+    pub(super) fn sense(&self, id: DrumId) -> ConditionValues {
         let chart = self.program.chart(id);
         self.drums[id.index()].sense(
             chart,
@@ -219,6 +219,6 @@ impl Engine {
         }
         self.image.fingerprint(hasher);
         (&self.links, self.timers.timeless(self.now)).hash(hasher);
-        self.agenda.fingerprint(hasher);
+        self.queue.fingerprint(hasher);
     }
 }

@@ -1,24 +1,23 @@
 //! A scan: solving whatever a change has reached, until everything is at rest.
 //!
-//! Every change is marked as meant or unmeant, and the marks pass through rungs and drums with the
-//! change itself. `start_when` gives a new start only if it turns true both as things are, and as
-//! they would be without the unmeant changes.
+//! A start-inhibited change, such as one that Stop makes, reaches the actual values and not their
+//! shadow. Rungs and drums are solved in both, so the difference travels with the change.
 
 use std::time::Duration;
 
-use super::drum::scene::Scene;
-use super::drum::sensed::Stage;
+use super::drum::condition_values::Stage;
+use super::drum::context::Context;
 use super::drum::turn::Turn;
 use super::drum::{Drum, STALL};
 use super::event::Event;
 use super::logic::flags;
-use super::logic::rungs::{self, InDoubt};
-use super::memory::image::{Doubt, Intent};
+use super::logic::rungs::{self, IfUnknown};
+use super::memory::image::{Permit, Quality};
 use super::memory::plc;
+use super::program::dependency_graph::Rank;
 use super::program::formula::Purpose;
 use super::program::ids::{DeviceId, DrumId};
 use super::program::node::Node;
-use super::program::plan::Rank;
 use super::{Engine, Phase, earliest};
 
 impl Engine {
@@ -44,7 +43,7 @@ impl Engine {
         self.phase = Phase::Halted;
         self.deadline = None;
         for id in self.drum_ids() {
-            self.work_drum(id, Stage::Waking, |drum, scene| drum.halt(scene));
+            self.work_drum(id, Stage::Initialising, |drum, context| drum.halt(context));
         }
         self.tell_readers();
     }
@@ -66,55 +65,57 @@ impl Engine {
             self.expire_timers(report);
             return Stage::Ordinary;
         }
-        self.agenda.put_rungs_first();
+        self.queue.put_rungs_first();
         // An output may read any drum's state, and may seal itself in on what it finds.
         for id in self.drum_ids() {
-            self.work_drum(id, Stage::Waking, |drum, scene| {
-                drum.show_state(scene, Intent::Unmeant)
+            self.work_drum(id, Stage::Initialising, |drum, context| {
+                drum.show_state(context, Permit::Inhibited)
             });
         }
         for id in self.drum_ids() {
-            self.work_drum(id, Stage::Waking, |drum, scene| drum.show(scene, Intent::Unmeant));
+            self.work_drum(id, Stage::Initialising, |drum, context| {
+                drum.show(context, Permit::Inhibited)
+            });
         }
-        self.agenda.add_all(&self.plan, |_| true);
-        self.review_doubts();
-        self.solve(Stage::Waking, report);
-        Stage::Woken
+        self.queue.add_all(&self.graph, |_| true);
+        self.review_quality();
+        self.solve(Stage::Initialising, report);
+        Stage::FirstScan
     }
 
     /// Solves the scan's own instant, and ends it.
     pub(super) fn end_scan(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
         self.solve(stage, report);
-        for &rank in self.agenda.solved() {
-            if let Node::Drum(id) = self.plan.nodes()[rank] {
+        for &rank in self.queue.solved() {
+            if let Node::Drum(id) = self.graph.nodes()[rank] {
                 self.drums[id.index()].end_scan();
             }
         }
-        self.agenda.end_scan();
+        self.queue.end_scan();
     }
 
-    /// Lets the rungs take in values that have just become known, and then wakes what they reach.
-    pub(super) fn wake(&mut self, report: &mut impl FnMut(Event)) {
-        if self.image.has_doubts() {
-            while let Some(rank) = self.agenda.take_before_rest() {
-                self.solve_node(rank, Stage::Waking, InDoubt::Wait, report);
+    /// Lets the rungs take in initial values, and then initialises all that they reach.
+    pub(super) fn initialise(&mut self, report: &mut impl FnMut(Event)) {
+        if self.image.has_marks() {
+            while let Some(rank) = self.queue.take_before_rest() {
+                self.solve_node(rank, Stage::Initialising, IfUnknown::Wait, report);
             }
-            self.review_doubts();
-            // The drums may end more doubts, which a loop of rungs would otherwise keep alive.
-            self.solve(Stage::Waking, report);
-            self.agenda.put_rungs_first();
-            self.review_doubts();
+            self.review_quality();
+            // The drums may make more bits good, and a loop of rungs would keep its own unknown.
+            self.solve(Stage::Initialising, report);
+            self.queue.put_rungs_first();
+            self.review_quality();
         }
-        self.solve(Stage::Waking, report);
+        self.solve(Stage::Initialising, report);
     }
 
-    /// Puts in doubt what has not been read, and has every rung solved again.
-    fn review_doubts(&mut self) {
+    /// Marks what has not been read, and has every rung solved again.
+    fn review_quality(&mut self) {
         for (index, device) in self.program.devices.iter().enumerate() {
             if !self.links.get(DeviceId::new(index)).is_read {
                 for bit in device.senses.iter().filter(|bit| !self.attributes.is_overridden(**bit))
                 {
-                    self.image.mark_doubt(bit.word(), bit.mask(), Some(Doubt::Unread));
+                    self.image.mark_quality(bit.word(), bit.mask(), Some(Quality::Unread));
                 }
             }
         }
@@ -122,11 +123,11 @@ impl Engine {
             self.program.charts.iter().flat_map(|chart| chart.values_of(Purpose::Reading));
         for reading in readings.map(|reading| reading.source) {
             if reading.stored(self.image.values()).is_none() {
-                self.image.mark_doubt(reading.at(), 1, Some(Doubt::NoValue));
+                self.image.mark_quality(reading.at(), 1, Some(Quality::NoValue));
             }
         }
-        rungs::spread_doubt(&self.program, &self.plan, &mut self.image);
-        self.agenda.add_all(&self.plan, |node| node.coil(&self.program).is_some());
+        rungs::spread_quality(&self.program, &self.graph, &mut self.image);
+        self.queue.add_all(&self.graph, |node| node.coil(&self.program).is_some());
     }
 
     /// The first deadline between the last instant that was solved and `now`, but for a stall.
@@ -137,14 +138,15 @@ impl Engine {
         passed.filter(|due| *due > self.last_scan && *due < now).min()
     }
 
-    /// Lets the timers run out that are due. One that a finding began is a finding itself.
+    /// Lets the timers run out that are due. Those that an initial value began go first, while
+    /// initialising, so that they give no edge either.
     fn expire_timers(&mut self, report: &mut impl FnMut(Event)) {
         if self.deadline.is_none_or(|deadline| deadline > self.now) {
             return;
         }
         if self.timers.expire(self.now, true, &self.program, &mut self.image) {
-            self.agenda.put_rungs_first();
-            self.solve(Stage::Waking, report);
+            self.queue.put_rungs_first();
+            self.solve(Stage::Initialising, report);
         }
         self.timers.expire(self.now, false, &self.program, &mut self.image);
     }
@@ -155,30 +157,30 @@ impl Engine {
         self.image.set_now(instant);
         if self.program.memory.is_some() {
             let relays = plc::special_relays(instant, is_first_scan);
-            self.image.write(plc::SP.words, plc::FIRST_SCAN, relays, Intent::Unmeant);
-            self.image.write(plc::SP.words, !plc::FIRST_SCAN, relays, Intent::Meant);
+            self.image.write(plc::SP.words, plc::FIRST_SCAN, relays, Permit::Inhibited);
+            self.image.write(plc::SP.words, !plc::FIRST_SCAN, relays, Permit::MayStart);
         }
     }
 
     /// Solves one instant.
     fn solve(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
-        if stage != Stage::Waking {
-            self.agenda.resume(&self.plan);
+        if stage != Stage::Initialising {
+            self.queue.resume(&self.graph);
             #[cfg(test)]
             if self.solves_everything {
-                self.agenda.add_all(&self.plan, |_| true);
+                self.queue.add_all(&self.graph, |_| true);
             }
             self.call_due_drums();
         }
         self.tell_readers();
-        while let Some(rank) = self.agenda.take() {
-            let in_doubt =
-                if self.plan.is_latch(rank) { InDoubt::StayOff } else { InDoubt::Follow };
-            self.solve_node(rank, stage, in_doubt, report);
+        while let Some(rank) = self.queue.take() {
+            let if_unknown =
+                if self.graph.is_latch(rank) { IfUnknown::StayOff } else { IfUnknown::Follow };
+            self.solve_node(rank, stage, if_unknown, report);
         }
 
-        self.image.accept_unmeant();
-        self.agenda.end_instant(|rank| match self.plan.nodes()[rank] {
+        self.image.clear_shadow();
+        self.queue.end_instant(|rank| match self.graph.nodes()[rank] {
             Node::Drum(id) => self.drums[id.index()].end_instant(),
             _ => false,
         });
@@ -188,20 +190,20 @@ impl Engine {
     fn call_due_drums(&mut self) {
         if self.deadline.is_some_and(|due| due <= self.now) {
             for index in self.schedule.due(self.now) {
-                self.agenda.add(self.plan.rank(DrumId::new(index)), &self.plan);
+                self.queue.add(self.graph.rank(DrumId::new(index)), &self.graph);
             }
         }
     }
 
-    /// Puts the readers of every change on the agenda.
+    /// Puts the readers of every change in the queue.
     pub(super) fn tell_readers(&mut self) {
         while let Some((word, bits)) = self.image.take_change() {
             self.revision.position += u64::from(bits & self.attributes.saved(word) != 0);
             if let Some(watch) = &mut self.watch {
                 watch.note(word, bits);
             }
-            for reader in self.plan.readers((word, bits)) {
-                self.agenda.add(reader, &self.plan);
+            for reader in self.graph.readers((word, bits)) {
+                self.queue.add(reader, &self.graph);
             }
         }
     }
@@ -210,53 +212,53 @@ impl Engine {
         &mut self,
         rank: Rank,
         stage: Stage,
-        in_doubt: InDoubt,
+        if_unknown: IfUnknown,
         report: &mut impl FnMut(Event),
     ) {
-        let is_waking = stage == Stage::Waking;
-        let intent = if is_waking { Intent::Unmeant } else { self.agenda.intent(rank) };
+        let is_initialising = stage == Stage::Initialising;
+        let permit = if is_initialising { Permit::Inhibited } else { self.queue.permit(rank) };
         let program = &*self.program;
         let image = &mut self.image;
-        match self.plan.nodes()[rank] {
+        match self.graph.nodes()[rank] {
             node @ (Node::Rung(_) | Node::Flag(..)) => {
                 if let Some(coil) = node.coil(program) {
-                    rungs::solve(coil, program, image, in_doubt, intent);
+                    rungs::solve(coil, program, image, if_unknown, permit);
                 }
             }
             Node::Latch(drum, index) => {
-                flags::solve_latch(&program.chart(drum).flags[index], program, image, intent);
+                flags::solve_latch(&program.chart(drum).flags[index], program, image, permit);
             }
             Node::Counter(drum, index) => {
                 let counter = &program.chart(drum).counters[index];
-                flags::solve_counter(counter, program, image, intent, is_waking);
+                flags::solve_counter(counter, program, image, permit, is_initialising);
             }
-            Node::Timer(id) => self.timers.solve(id, self.now, intent, program, image),
+            Node::Timer(id) => self.timers.solve(id, self.now, permit, program, image),
             Node::Drum(id) => {
-                let turn = self.work_drum(id, stage, |drum, scene| {
-                    drum.turn(scene, intent, &mut |change| report(Event::Drum(id, change)))
+                let turn = self.work_drum(id, stage, |drum, context| {
+                    drum.turn(context, permit, &mut |change| report(Event::Drum(id, change)))
                 });
                 if turn == Turn::ResetIsNext {
-                    self.agenda.add_to_next_pass(rank);
+                    self.queue.add_to_next_pass(rank);
                 }
             }
         }
         if self.image.has_changed() {
-            self.agenda.count_change(rank);
+            self.queue.count_change(rank);
             self.tell_readers();
         }
     }
 
-    /// Lets a drum do `work` in its scene, and sees to what follows from that.
+    /// Lets a drum do `work` in its context, and sees to what follows from that.
     pub(super) fn work_drum<T>(
         &mut self,
         id: DrumId,
         stage: Stage,
-        work: impl FnOnce(&mut Drum, &mut Scene<'_>) -> T,
+        work: impl FnOnce(&mut Drum, &mut Context<'_>) -> T,
     ) -> T {
         let chart = self.program.chart(id);
         let drum = &mut self.drums[id.index()];
         let supply = self.links.supply(chart, self.image.values());
-        let mut scene = Scene {
+        let mut context = Context {
             id,
             chart,
             program: &self.program,
@@ -269,17 +271,17 @@ impl Engine {
             stage,
         };
         let milestone = drum.milestone(chart);
-        let result = work(drum, &mut scene);
+        let result = work(drum, &mut context);
         self.schedule.set(id.index(), drum.deadline());
         self.revision.position += u64::from(drum.milestone(chart) != milestone);
 
-        let intent = drum.intent();
-        for contest in self.program.contests_of(chart) {
+        let permit = drum.permit();
+        for double_coil in self.program.double_coils_of(chart) {
             let drives = |&(id, output): &(DrumId, _)| self.drums[id.index()].drives(output);
-            let level = contest.drivers.iter().rev().find_map(drives);
-            if level.is_some() || contest.to != contest.bit {
-                let on = level.unwrap_or(self.image.values().bit(contest.bit));
-                self.image.write_bit(contest.to, on, intent);
+            let level = double_coil.drivers.iter().rev().find_map(drives);
+            if level.is_some() || double_coil.to != double_coil.bit {
+                let on = level.unwrap_or(self.image.values().bit(double_coil.bit));
+                self.image.write_bit(double_coil.to, on, permit);
             }
         }
         result

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::Engine;
 use super::command::{Button, Command, LinkNews, Order, Refusal};
-use super::drum::sensed::Stage;
+use super::drum::condition_values::Stage;
 use super::drum::settings::Settings;
 use super::event::Event;
-use super::memory::image::{Intent, every_bit};
+use super::memory::image::{Permit, every_bit};
 use super::memory::plc;
 use super::memory::store::{Bit, Word};
 use super::program::formula::Purpose;
@@ -50,13 +50,15 @@ impl Engine {
         let mut effects = Effects::default();
         let is_first_read = |it: &Command| matches!(it, Command::Link(_, LinkNews::FirstRead));
         let first_read = commands.iter().any(is_first_read);
-        let findings: Vec<Command> =
-            commands.iter().filter_map(|&command| self.finding(command, first_read)).collect();
-        if !findings.is_empty() {
-            self.agenda.put_rungs_first();
-            self.apply_all(&findings, &mut effects, report);
-            self.wake(report);
-            stage = Stage::Woken;
+        let initial_values: Vec<Command> = commands
+            .iter()
+            .filter_map(|&command| self.initial_value(command, first_read))
+            .collect();
+        if !initial_values.is_empty() {
+            self.queue.put_rungs_first();
+            self.apply_all(&initial_values, &mut effects, report);
+            self.initialise(report);
+            stage = Stage::FirstScan;
         }
         self.apply_all(commands, &mut effects, report);
         self.review_ranges(&effects.replaced);
@@ -70,12 +72,12 @@ impl Engine {
 
     /// The part of `command` that only tells how things stand, and so can be no edge: a device's
     /// first read, its coming online, a reading's first good value, or the first write of what was on before a restart.
-    fn finding(&self, command: Command, first_read: bool) -> Option<Command> {
+    fn initial_value(&self, command: Command, first_read: bool) -> Option<Command> {
         let is_unwritten = |bit: Bit| self.bits_awaiting_rewrite(bit.word()) & bit.mask() != 0;
         let is_first_value = |source: Source, Real(number): Real| {
             number.is_finite() && source.stored(self.image.values()).is_none()
         };
-        let is_finding = match command {
+        let is_initial_value = match command {
             Command::Link(_, news) => news != LinkNews::Offline,
             Command::Sense(..) => first_read,
             Command::Measure(source, number) => first_read || is_first_value(source, number),
@@ -98,7 +100,7 @@ impl Engine {
                 _ => false,
             },
         };
-        is_finding.then_some(command)
+        is_initial_value.then_some(command)
     }
 
     /// The bits of `word` that were on before a restart, and whose first write could pass for an edge.
@@ -129,7 +131,7 @@ impl Engine {
                 let is_free = self.unreleased(bit.word()) & bit.mask() == 0;
                 is_free
                     && !self.attributes.is_overridden(bit)
-                    && self.image.write_bit(bit, on, Intent::Meant)
+                    && self.image.write_bit(bit, on, Permit::MayStart)
             }
             Command::Measure(source, Real(number)) => self.write_reading(source, number),
             Command::Link(device, news) => self.relink(device, news),
@@ -146,7 +148,7 @@ impl Engine {
             Order::Heartbeat(value) => drum.beat(value),
             Order::Test(index, on) => {
                 // Even a write that only keeps a test going moves the drum's deadline.
-                self.agenda.add(self.plan.rank(id), &self.plan);
+                self.queue.add(self.graph.rank(id), &self.graph);
                 drum.write_test(index, on, self.now)
             }
             Order::Press(button) => {
@@ -187,7 +189,7 @@ impl Engine {
         };
         self.revision.position += u64::from(self.drums[id.index()].held() != held);
         if changed {
-            self.agenda.add(self.plan.rank(id), &self.plan);
+            self.queue.add(self.graph.rank(id), &self.graph);
         }
         changed
     }
@@ -196,12 +198,12 @@ impl Engine {
     fn write_reading(&mut self, source: Source, number: f64) -> bool {
         let before = source.stored(self.image.values());
         let number = Some(number).filter(|number| number.is_finite());
-        let intent = if number.is_some() { Intent::Meant } else { Intent::Unmeant };
+        let permit = if number.is_some() { Permit::MayStart } else { Permit::Inhibited };
         let (words, bits) = source.encode(number.unwrap_or(f64::NAN));
         if number.is_some() || before.is_some() {
-            self.image.write_number(source.at(), words, bits, intent);
+            self.image.write_number(source.at(), words, bits, permit);
         }
-        self.image.write_bit(source.written_bit(), true, intent) || before != number
+        self.image.write_bit(source.written_bit(), true, permit) || before != number
     }
 
     fn poke_bit(&mut self, bit: Bit, on: bool, effects: &mut Effects) -> bool {
@@ -212,19 +214,19 @@ impl Engine {
     fn poke_number(&mut self, at: Word, words: usize, value: u64, effects: &mut Effects) -> bool {
         let poke = |changed: bool, offset: usize| {
             let bits = (value >> (16 * offset)) as u16;
-            changed | self.poke_as(Intent::Unmeant, at.plus(offset), u16::MAX, bits, effects)
+            changed | self.poke_as(Permit::Inhibited, at.plus(offset), u16::MAX, bits, effects)
         };
         (0..words).fold(false, poke)
     }
 
     fn poke(&mut self, word: Word, mask: u16, bits: u16, effects: &mut Effects) -> bool {
-        self.poke_as(Intent::Meant, word, mask, bits, effects)
+        self.poke_as(Permit::MayStart, word, mask, bits, effects)
     }
 
     /// Writes those bits of a word that nothing else drives, and says whether any changed.
     fn poke_as(
         &mut self,
-        intent: Intent,
+        permit: Permit,
         word: Word,
         mask: u16,
         bits: u16,
@@ -232,7 +234,7 @@ impl Engine {
     ) -> bool {
         let old = self.image.values().word(word);
         let mask = mask & !self.attributes.driven(word) & !self.unreleased(word);
-        let changed = self.image.write(word, mask, bits, intent);
+        let changed = self.image.write(word, mask, bits, permit);
         let retained = self.attributes.retained(word);
         effects.setting |= mask & retained != 0;
         self.revision.settings += u64::from(changed & retained != 0);
@@ -264,11 +266,11 @@ impl Engine {
         }
         if self.links.get(device).is_read {
             for bit in &self.program.device(device).senses {
-                self.image.mark_doubt(bit.word(), bit.mask(), None);
+                self.image.mark_quality(bit.word(), bit.mask(), None);
             }
         }
         for (id, _) in self.program.drums().filter(|(_, chart)| chart.devices.contains(&device)) {
-            self.agenda.add(self.plan.rank(id), &self.plan);
+            self.queue.add(self.graph.rank(id), &self.graph);
         }
         is_news
     }

@@ -6,7 +6,7 @@ use super::unit::Map;
 use super::value::{from_float, from_word, to_float, to_word};
 use super::words::join;
 use crate::engine::{
-    Coil, Command, CounterWord, DrumId, Ground, MAX_COUNTS, Order, Purpose, Real, Refusal,
+    Coil, Command, CounterWord, DrumId, ErrorKind, MAX_COUNTS, Order, Purpose, Real, Refusal,
 };
 
 /// Collects the orders of each of `count` values. A bad address is reported before a bad value,
@@ -19,7 +19,7 @@ fn collect(
     let mut commands = Vec::new();
     let refusals = (0..count)
         .filter_map(|index| order(index, &mut |it| commands.push(Command::Drum(drum, it))).err());
-    match refusals.min_by_key(|refusal| refusal.ground) {
+    match refusals.min_by_key(|refusal| refusal.kind) {
         Some(refusal) => Err(refusal),
         None => Ok(commands),
     }
@@ -27,11 +27,11 @@ fn collect(
 
 fn unwritable(table: &str, address: usize, name: Option<&str>) -> Refusal {
     let what = name.map_or("unassigned".into(), |name| format!("{name}, which is read-only"));
-    Refusal::new(Ground::Address, format!("{table} {address} is {what}"))
+    Refusal::new(ErrorKind::Address, format!("{table} {address} is {what}"))
 }
 
 fn reserved() -> Refusal {
-    Refusal::new(Ground::Value, "command bits 4 to 15 are reserved, and take only 0")
+    Refusal::new(ErrorKind::Value, "command bits 4 to 15 are reserved, and take only 0")
 }
 
 pub fn bits(drum: DrumId, first: usize, values: &[bool]) -> Result<Vec<Command>, Refusal> {
@@ -76,7 +76,7 @@ pub fn registers(
             let half =
                 || format!("register {address} is half of {what}: write both halves at once");
             pair.map(|pair| join(*pair, map.word_order))
-                .ok_or_else(|| Refusal::new(Ground::Address, half()))
+                .ok_or_else(|| Refusal::new(ErrorKind::Address, half()))
         };
         match entry.item {
             WordItem::Counter(CounterWord::Preset) => push(Order::Preset(value)),
@@ -107,7 +107,7 @@ pub fn registers(
                 }
                 Some(_) => {
                     return Err(Refusal::new(
-                        Ground::Value,
+                        ErrorKind::Value,
                         format!("a step has at most {MAX_COUNTS} counts, not {value}"),
                     ));
                 }

@@ -250,7 +250,7 @@ impl Block {
             flags: Pattern::NONE,
             outputs: Pattern::from_words(|word| self.word(WordItem::Outputs, word)),
             inputs: Pattern::from_words(|word| self.word(WordItem::Inputs, word)),
-            escaped: Pattern::NONE,
+            left_on: Pattern::NONE,
             mask: Pattern::ALL,
             coils: self.word(WordItem::Commands, 0),
             heartbeat: self.word(WordItem::Heartbeat, 0),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::config::{Config, WordOrder};
-use crate::engine::{DrumId, Engine, Ground, Program, Refusal};
+use crate::engine::{DrumId, Engine, ErrorKind, Program, Refusal};
 
 /// What a unit id reaches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,7 +80,7 @@ pub(super) fn span(address: u16, count: usize, end: usize) -> Result<Range<usize
     let span = usize::from(address)..usize::from(address) + count;
     if span.end > end {
         let reason = format!("address {} is beyond this unit's last, {}", span.end - 1, end - 1);
-        return Err(Refusal::new(Ground::Address, reason));
+        return Err(Refusal::new(ErrorKind::Address, reason));
     }
     Ok(span)
 }

@@ -9,7 +9,7 @@ use super::frame::Frame;
 use super::request::{self, Malformed};
 use crate::access::Forbidden;
 use crate::controller::Rejection;
-use crate::engine::{Ground, Refusal};
+use crate::engine::{ErrorKind, Refusal};
 
 /// The reasons, in the order of the checks.
 #[derive(Debug, thiserror::Error)]
@@ -51,10 +51,10 @@ impl Denial {
                 ExceptionCode::IllegalFunction
             }
             Self::Malformed(_) => ExceptionCode::IllegalDataValue,
-            Self::Refused(refusal) => match refusal.ground {
-                Ground::Address => ExceptionCode::IllegalDataAddress,
-                Ground::Value => ExceptionCode::IllegalDataValue,
-                Ground::Moment => ExceptionCode::ServerDeviceFailure,
+            Self::Refused(refusal) => match refusal.kind {
+                ErrorKind::Address => ExceptionCode::IllegalDataAddress,
+                ErrorKind::Value => ExceptionCode::IllegalDataValue,
+                ErrorKind::Moment => ExceptionCode::ServerDeviceFailure,
             },
         };
         code.into()
@@ -84,7 +84,7 @@ impl Denial {
         let reference = u16::from_be_bytes(*frame.data.first_chunk()?);
         let is_like_one = matches!(reference / 10_000, 1 | 3 | 4);
         let address = (reference % 10_000).checked_sub(1).filter(|_| is_like_one)?;
-        matches!(self, Self::Refused(Refusal { ground: Ground::Address, .. }))
+        matches!(self, Self::Refused(Refusal { kind: ErrorKind::Address, .. }))
             .then(|| format!(". If that is a reference, {reference} is address {address}"))
     }
 }

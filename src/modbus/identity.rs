@@ -1,7 +1,7 @@
 //! Read Device Identification: function 43, MEI type 14.
 
 use super::request::DEVICE_IDENTIFICATION;
-use crate::engine::{Chart, Ground, Program, Refusal};
+use crate::engine::{Chart, ErrorKind, Program, Refusal};
 use crate::map::Unit;
 
 /// The object that holds a drum's kind, or [`MEMORY`].
@@ -63,7 +63,7 @@ pub(super) fn read(
     });
     if objects.is_empty() {
         let reason = format!("there is no identification object {first}");
-        return Err(Refusal::new(Ground::Address, reason));
+        return Err(Refusal::new(ErrorKind::Address, reason));
     }
     // A stream that names no object of its own starts again from the first (section 6.21).
     let objects = &objects[objects.iter().position(|(id, _)| *id == first).unwrap_or(0)..];

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::rig::{Rig, drum, load};
-use crate::engine::{DrumId, Ground, Refusal};
+use crate::engine::{DrumId, ErrorKind, Refusal};
 use crate::internals::fuzz::PLANT;
 use crate::map::tag::ModbusTable;
 use crate::map::{BitTable, Map, Unit, Units, tags};
@@ -20,16 +20,16 @@ impl Rig {
         self.own().read_words(address, count).unwrap()
     }
 
-    fn put(&mut self, address: u16, values: &[u16]) -> Result<(), Ground> {
+    fn put(&mut self, address: u16, values: &[u16]) -> Result<(), ErrorKind> {
         let commands = self.own().write_words(address, values);
-        commands.and_then(|commands| self.write(&commands)).map_err(|Refusal { ground, .. }| ground)
+        commands.and_then(|commands| self.write(&commands)).map_err(|Refusal { kind, .. }| kind)
     }
 
-    fn put_coils(&mut self, address: u16, values: &[u8]) -> Result<(), Ground> {
+    fn put_coils(&mut self, address: u16, values: &[u8]) -> Result<(), ErrorKind> {
         let commands = self
             .own()
             .write_bits(address, &values.iter().map(|value| *value == 1).collect::<Vec<_>>());
-        commands.and_then(|commands| self.write(&commands)).map_err(|Refusal { ground, .. }| ground)
+        commands.and_then(|commands| self.write(&commands)).map_err(|Refusal { kind, .. }| kind)
     }
 
     fn coils_on(&self) -> Vec<usize> {
@@ -128,15 +128,15 @@ fn slots_of_steps_that_the_chart_lacks_swallow_writes() {
 fn a_kind_without_masks_reads_all_ones_and_takes_none() {
     let mut rig = Rig::drum("kind = 'edrum'\nsteps = [{}]");
     assert_eq!((rig.words(1000, 2), rig.words(2999, 1)), (vec![0xFFFF; 2], vec![0xFFFF]));
-    assert_eq!([rig.put(1000, &[0xFFFF]), rig.put(1400, &[0])], [Err(Ground::Address); 2]);
+    assert_eq!([rig.put(1000, &[0xFFFF]), rig.put(1400, &[0])], [Err(ErrorKind::Address); 2]);
 }
 
 #[test]
 fn a_refused_write_changes_nothing_and_an_address_is_judged_before_a_value() {
     let mut rig = Rig::drum(KEYS);
     let before = rig.words(0, 10_000);
-    let address = Err(Ground::Address);
-    let value = Err(Ground::Value);
+    let address = Err(ErrorKind::Address);
+    let value = Err(ErrorKind::Value);
     for (at, values, outcome) in [
         (0, &[0][..], address),
         (2, &[0], value),

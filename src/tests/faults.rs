@@ -1,7 +1,7 @@
 //! Faults, and that clearing one never moves a machine.
 
 use super::rig::Rig;
-use crate::engine::{Button, Fault, Ground, Mode};
+use crate::engine::{Button, ErrorKind, Fault, Mode};
 
 const KEYS: &str = "inputs = ['go', 'trip', 'run']\noutputs = ['motor', 'vent']\nsafe = ['vent']\nfault_when = 'trip'
     steps = [{ time = '1s', event = 'go', timeout = '2s', on = ['motor'] }, { time = '1s', timeout = '1s' }, { time = '1h' }]";
@@ -58,7 +58,7 @@ fn a_fault_latches_with_its_first_cause_and_cannot_clear_while_fault_when_is_tru
     rig.set("d.start on").wait("2s").set("trip on").press(Button::Acknowledge).press(Button::Reset);
     assert_eq!(rig.status().fault, Some(Fault::Timeout));
     assert_eq!(rig.set("trip off").wait("1s").status().fault, Some(Fault::Timeout));
-    assert_eq!(rig.try_set("d.goto 2").unwrap_err().ground, Ground::Moment);
+    assert_eq!(rig.try_set("d.goto 2").unwrap_err().kind, ErrorKind::Moment);
     assert_eq!(rig.press(Button::Jog).place().0, 1);
     assert_eq!((rig.set("d.reset on").status().fault, rig.status().parked), (None, true));
 }

@@ -4,7 +4,7 @@ use super::bad_files::assert_refused;
 use super::followers::plant;
 use super::rig::{Rig, drum, load};
 use crate::config::Scope;
-use crate::engine::{Button, DrumId, Ground, Mode};
+use crate::engine::{Button, DrumId, ErrorKind, Mode};
 use crate::map::{BitTable, Unit, tags};
 
 const KEYS: &str = "inputs=['a', 'b', 'c']\nsteps=[{time='1h'}, {time='1h'}]
@@ -107,7 +107,7 @@ fn flags_are_coils_from_300_and_counters_registers_from_7600() {
     for refused in
         [map.write_bits(300, &[false]), map.write_words(7603, &[0]), map.write_words(7604, &[0, 0])]
     {
-        assert_eq!(refused.unwrap_err().ground, Ground::Address);
+        assert_eq!(refused.unwrap_err().kind, ErrorKind::Address);
     }
     let tags = tags::list(&rig.config.program);
     let address = |name: &str| tags.iter().find(|tag| tag.name == name).unwrap().address;

@@ -1,7 +1,7 @@
 //! Testing one output.
 
 use super::rig::{Rig, drum};
-use crate::engine::{Button, Command, DeviceId, Ground, LinkNews};
+use crate::engine::{Button, Command, DeviceId, ErrorKind, LinkNews};
 
 const KEYS: &str = "manual = true\ninputs = ['door', 'trip', 'estop']
     outputs = ['lamp', { name = 'fill', off_when = 'door' }, 'drain']\nsafe = ['lamp']
@@ -15,8 +15,8 @@ fn testing() -> Rig {
     rig
 }
 
-fn refusal(rig: &mut Rig, write: &str) -> Option<Ground> {
-    rig.try_set(write).err().map(|refusal| refusal.ground)
+fn refusal(rig: &mut Rig, write: &str) -> Option<ErrorKind> {
+    rig.try_set(write).err().map(|refusal| refusal.kind)
 }
 
 #[test]
@@ -25,7 +25,7 @@ fn a_test_lasts_2_s_from_its_last_write_and_only_a_0_lets_another_begin() {
     assert_eq!(rig.why(), "parked until a new start; testing fill");
     assert_eq!(rig.wait("1500ms").set("d.test.fill on").wait("1999ms").outputs(), 0b011);
     assert_eq!(rig.wait("1ms").outputs(), 0b001);
-    assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(Ground::Moment));
+    assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(ErrorKind::Moment));
     assert_eq!(rig.set(BEGIN).outputs(), 0b011);
     assert_eq!(rig.set("d.test.fill off").outputs(), 0b001);
 }
@@ -37,7 +37,7 @@ fn off_when_wins_and_one_test_ends_another() {
     assert!(rig.why().ends_with("testing fill, which off_when keeps off"));
     assert_eq!(rig.set("d.door off, d.test.drain off").outputs(), 0b011);
     assert_eq!(rig.set("d.test.drain on").outputs(), 0b101);
-    assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(Ground::Moment));
+    assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(ErrorKind::Moment));
 }
 
 #[test]
@@ -56,7 +56,7 @@ fn whatever_ends_a_test_leaves_a_client_that_only_rewrites_1_with_nothing() {
         end(rig.set("d.test.drain off"));
         assert_eq!((rig.outputs(), rig.status().testing), (0b001, None), "{index}");
         for write in ["d.test.fill on", "d.test.drain on"] {
-            assert_eq!(refusal(&mut rig, write), Some(Ground::Moment), "{index}");
+            assert_eq!(refusal(&mut rig, write), Some(ErrorKind::Moment), "{index}");
         }
     }
 }
@@ -66,18 +66,22 @@ fn a_test_is_refused_unless_the_drum_is_parked_and_well() {
     for writes in ["d.run", "d.run, d.pause", "d.trip on", "d.estop on"] {
         let mut rig = Rig::drum(KEYS);
         rig.set(writes).set("d.test.fill off");
-        assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(Ground::Moment), "{writes}");
+        assert_eq!(refusal(&mut rig, "d.test.fill on"), Some(ErrorKind::Moment), "{writes}");
         // A 0 from before it was parked does not count.
-        assert_eq!(refusal(rig.set("d.stop"), "d.test.fill on"), Some(Ground::Moment), "{writes}");
+        assert_eq!(
+            refusal(rig.set("d.stop"), "d.test.fill on"),
+            Some(ErrorKind::Moment),
+            "{writes}"
+        );
     }
     let mut plain = Rig::drum(&KEYS.replace("manual = true", ""));
-    assert_eq!(refusal(plain.set("d.stop"), "d.test.fill on"), Some(Ground::Address));
+    assert_eq!(refusal(plain.set("d.stop"), "d.test.fill on"), Some(ErrorKind::Address));
 
     let device = "[[device]]\nname = 'io'\naddress = 'io'\nwrite = [{ table = 'coil', at = 0, from = ['d.fill'] }]";
     let mut wired = Rig::new(&(drum(KEYS) + device));
     assert_eq!(
         refusal(wired.set("d.stop, d.test.fill off"), "d.test.fill on"),
-        Some(Ground::Moment)
+        Some(ErrorKind::Moment)
     );
     wired.write(&[Command::Link(DeviceId::new(0), LinkNews::Online)]).unwrap();
     assert_eq!(wired.set(BEGIN).outputs(), 0b011);

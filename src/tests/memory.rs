@@ -1,7 +1,7 @@
 //! DirectLOGIC memory.
 
 use super::rig::{Rig, drum, load, simulate};
-use crate::engine::{DrumId, Ground};
+use crate::engine::{DrumId, ErrorKind};
 use crate::internals::fuzz::PLANT;
 use crate::map::{BitTable, Unit};
 
@@ -72,13 +72,13 @@ fn of_a_counter_block_only_a_good_preset_can_be_written() {
         drum(&format!("counter = 'CT0'\nsteps = [{}]", "{time='1s'},".repeat(16)))
     ));
     assert_eq!(rig.set("V1002 0x0012").status().preset.get(), 12);
-    for (write, ground) in [
-        ("V1002 0x000C", Ground::Value),
-        ("V1002 0x0017", Ground::Value),
-        ("V1002 0", Ground::Value),
-        ("V1002 0 + V1003 1", Ground::Address),
+    for (write, kind) in [
+        ("V1002 0x000C", ErrorKind::Value),
+        ("V1002 0x0017", ErrorKind::Value),
+        ("V1002 0", ErrorKind::Value),
+        ("V1002 0 + V1003 1", ErrorKind::Address),
     ] {
-        assert_eq!(rig.try_set(write).unwrap_err().ground, ground, "{write}");
+        assert_eq!(rig.try_set(write).unwrap_err().kind, kind, "{write}");
     }
     assert_eq!(rig.status().preset.get(), 12);
 }

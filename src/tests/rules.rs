@@ -1,7 +1,7 @@
 //! The nine rules, outputs and the passing of time.
 
 use super::rig::{Rig, drum, load, simulate};
-use crate::engine::{Button, Ground, Mode};
+use crate::engine::{Button, ErrorKind, Mode};
 
 const THREE: &str = "inputs = ['go', 'hold']\noutputs = ['a', 'b', 'c']\nhold_when = 'hold'\nsafe = ['c', 'a']
     steps = [{ time = '100ms', on = ['a'] }, { time = '200ms', event = 'go', on = ['b'] }, { time = '300ms', on = ['c'] }]";
@@ -29,7 +29,7 @@ fn a_held_drum_keeps_its_time_spends_jogs_and_refuses_go_to() {
     let mut rig = Rig::drum(THREE);
     rig.set("d.start on").wait("33ms").set("hold on").wait("1s").set("d.jog on").press(Button::Jog);
     assert_eq!((rig.place(), rig.why().as_str()), ((1, 33), "held by hold"));
-    assert_eq!(rig.try_set("d.goto 3").unwrap_err().ground, Ground::Moment);
+    assert_eq!(rig.try_set("d.goto 3").unwrap_err().kind, ErrorKind::Moment);
     assert_eq!(rig.set("hold off").wait("10ms").place(), (1, 43));
 }
 
@@ -37,7 +37,7 @@ fn a_held_drum_keeps_its_time_spends_jogs_and_refuses_go_to() {
 fn reset_wins_over_hold_and_spends_a_jog() {
     let mut rig = Rig::drum(THREE);
     assert_eq!(rig.set("d.goto 3, hold on, d.reset on").place(), (1, 0));
-    assert_eq!(rig.set("hold off").try_set("d.goto 3").unwrap_err().ground, Ground::Moment);
+    assert_eq!(rig.set("hold off").try_set("d.goto 3").unwrap_err().kind, ErrorKind::Moment);
     assert_eq!(rig.set("d.jog on, d.reset off").wait("50ms").place(), (1, 0));
 }
 
@@ -178,7 +178,7 @@ fn a_mask_turns_outputs_off_at_once_and_the_safe_pattern_ignores_it() {
     let mut rig = Rig::drum(THREE);
     assert_eq!(rig.set("d.mask.1 0x0002").outputs(), 0);
     assert_eq!(rig.set("d.stop").outputs(), 0b101);
-    assert_eq!(rig.try_set("d.b on").unwrap_err().ground, Ground::Address);
+    assert_eq!(rig.try_set("d.b on").unwrap_err().kind, ErrorKind::Address);
 }
 
 #[test]

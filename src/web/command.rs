@@ -181,8 +181,8 @@ impl DrumRequest {
             controller.storage.synced(receipt).await;
         }
         let before = controller.account(&before, program.chart(*drum), program);
-        let hindrance = commands.first().and_then(|command| before.hindrance(*command));
-        let ignored = hindrance.or(is_lost.then_some(wording::DRIVEN));
+        let blocked_reason = commands.first().and_then(|command| before.blocked_reason(*command));
+        let ignored = blocked_reason.or(is_lost.then_some(wording::DRIVEN));
         Ok(Json(CommandReply { drum: survey::view(controller, &after, program, *drum), ignored })
             .into_response())
     }

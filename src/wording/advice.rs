@@ -1,11 +1,11 @@
 //! What an operator can do about a drum that stands, and why a button would do nothing.
 
-use crate::engine::{Coil, Hindrance, Mode, Reasons, Status};
+use crate::engine::{BlockedReason, Coil, Mode, Reasons, Status};
 
 /// What will get the drum going from here, in order. It is empty if the drum needs nothing.
 pub fn advice(status: &Status, reasons: &Reasons) -> String {
     let mut steps: Vec<String> = Vec::new();
-    let persists = reasons.hindered.iter().any(|(_, it)| *it == Hindrance::FaultPersists);
+    let persists = reasons.blocked.iter().any(|(_, it)| *it == BlockedReason::FaultPersists);
     if persists || status.mode == Mode::Held {
         steps.extend(remedy(reasons));
     }
@@ -38,18 +38,18 @@ fn remedy(reasons: &Reasons) -> Option<String> {
 }
 
 /// Why a button would do nothing.
-pub fn hindrance(hindrance: Hindrance, reasons: &Reasons) -> String {
-    match hindrance {
-        Hindrance::Faulted => "a fault stands, and must be acknowledged first".into(),
-        Hindrance::FaultPersists => {
+pub fn blocked_reason(blocked_reason: BlockedReason, reasons: &Reasons) -> String {
+    match blocked_reason {
+        BlockedReason::Faulted => "a fault stands, and must be acknowledged first".into(),
+        BlockedReason::FaultPersists => {
             let remedy = remedy(reasons).unwrap_or("mend it".into());
             format!("the cause of the fault is still there: {remedy} first")
         }
-        Hindrance::Stopped => format!("the drum is kept stopped by {}", reasons.stopped_by),
-        Hindrance::Complete => "the cycle is complete, and Reset begins a new one".into(),
-        Hindrance::InReset => "the drum is in reset".into(),
-        Hindrance::Held => "the drum is held".into(),
-        Hindrance::NoWayOn => "every step that this one leads to is skipped or blank".into(),
-        Hindrance::NoJog => "this kind of drum has no Jog".into(),
+        BlockedReason::Stopped => format!("the drum is kept stopped by {}", reasons.stopped_by),
+        BlockedReason::Complete => "the cycle is complete, and Reset begins a new one".into(),
+        BlockedReason::InReset => "the drum is in reset".into(),
+        BlockedReason::Held => "the drum is held".into(),
+        BlockedReason::NoWayOn => "every step that this one leads to is skipped or blank".into(),
+        BlockedReason::NoJog => "this kind of drum has no Jog".into(),
     }
 }

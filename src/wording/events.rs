@@ -5,7 +5,7 @@ use std::fmt;
 use super::{figure, millis, on_off, value, why};
 use crate::engine::{
     Button, Change, Chart, Coil, Command, Event, LinkNews, Measure, Order, Program, Purpose, Real,
-    Stay, figures, plc,
+    StepVisit, figures, plc,
 };
 
 /// An event, which displays as a phrase that leaves out its drum's name.
@@ -65,7 +65,7 @@ impl fmt::Display for Described<'_> {
                 Change::Stepped(step, cause) => {
                     write!(f, "step {}, by {}", program.chart(drum).step_label(step), cause.name())
                 }
-                Change::Left(Stay { step, dwell_ms, cause, .. }) => {
+                Change::Left(StepVisit { step, dwell_ms, cause, .. }) => {
                     let step = program.chart(drum).step_label(step);
                     write!(f, "step {step} ended by {} after {}", cause.name(), millis(dwell_ms))
                 }

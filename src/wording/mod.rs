@@ -6,7 +6,7 @@ mod why;
 
 use std::time::Duration;
 
-pub use self::advice::{advice, hindrance};
+pub use self::advice::{advice, blocked_reason};
 pub use self::events::Described;
 pub use self::why::why;
 use crate::engine::{Pattern, Value, figures};

@@ -18,7 +18,7 @@ pub fn why(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program)
         let blocked = if status.outputs.is_on(output) { "" } else { ", which off_when keeps off" };
         format!("testing {}{blocked}", chart.outputs.label(output))
     });
-    let parts = [halt, test, mode(status, reasons, chart, program), escaped(status, chart)];
+    let parts = [halt, test, mode(status, reasons, chart, program), left_on(status, chart)];
     parts.into_iter().flatten().collect::<Vec<String>>().join("; ")
 }
 
@@ -51,8 +51,8 @@ fn waiting(status: &Status, reasons: &Reasons, chart: &Chart) -> String {
     let whole = || {
         let mut ways: Vec<&str> = step.event.iter().map(|event| event.text.as_str()).collect();
         if ways.is_empty() {
-            ways.extend(step.extras().gotos.iter().map(|goto| goto.when.text.as_str()));
-            ways.extend(step.extras().on_timeout.map(|_| "its timeout"));
+            ways.extend(step.options().gotos.iter().map(|goto| goto.when.text.as_str()));
+            ways.extend(step.options().on_timeout.map(|_| "its timeout"));
         }
         or_else(&ways.join(", or "), || "its event".into())
     };
@@ -98,10 +98,10 @@ fn held(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) ->
 }
 
 /// The outputs of devices that are on although the drum is parked.
-fn escaped(status: &Status, chart: &Chart) -> Option<String> {
-    let escapes = chart.escapes.iter().take(Pattern::BITS).enumerate();
-    let on = escapes.filter(|(index, _)| status.escaped.is_on(*index));
-    let names: Vec<&str> = on.map(|(_, escape)| escape.name.as_str()).collect();
+fn left_on(status: &Status, chart: &Chart) -> Option<String> {
+    let left_on_by_stop = chart.left_on_by_stop.iter().take(Pattern::BITS).enumerate();
+    let on = left_on_by_stop.filter(|(index, _)| status.left_on.is_on(*index));
+    let names: Vec<&str> = on.map(|(_, output)| output.name.as_str()).collect();
     (!names.is_empty()).then(|| format!("still on at a device: {}", names.join(", ")))
 }
 

@@ -152,7 +152,7 @@ impl Remote {
             remote::values(chart, self.word_order, |at, count| self.wire.words(unit, at, count))?;
         let account = account.unwrap_or_else(|| {
             // A link that fails here has failed for the next command too, which will say so.
-            status.note_escapes(chart, |signal| self.level(signal).unwrap_or(false));
+            status.note_left_on(chart, |signal| self.level(signal).unwrap_or(false));
             Account::of_registers(&status, chart, &program)
         });
         Ok(DrumReport { drum, status, account, values, storage_failing: block.storage_failing() })

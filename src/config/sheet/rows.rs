@@ -96,12 +96,12 @@ impl Sheet<'_> {
             for (index, cell) in row.filled() {
                 self.check(row, index, self.fill(&mut step, row, index, cell));
             }
-            if let Some(extras) = step
-                .extras
+            if let Some(options) = step
+                .options
                 .as_ref()
                 .filter(|it| it.repeat_from.is_some() != it.repeat_times.is_some())
             {
-                let given = extras.repeat_from.iter().chain(&extras.repeat_times);
+                let given = options.repeat_from.iter().chain(&options.repeat_times);
                 given.for_each(|it| {
                     self.report.error(
                         it.place,
@@ -109,8 +109,8 @@ impl Sheet<'_> {
                     )
                 });
             }
-            if let Some(extras) = &mut step.extras {
-                extras.has_time = step.length.is_some() || extras.time.is_some();
+            if let Some(options) = &mut step.options {
+                options.has_time = step.length.is_some() || options.time.is_some();
             }
             steps.push(step);
         }
@@ -131,7 +131,7 @@ impl Sheet<'_> {
             } else if index > 0
                 && step.length.is_none()
                 && step.event.is_none()
-                && step.extras.is_none()
+                && step.options.is_none()
             {
                 Some("has no time and no event")
             } else {
@@ -220,7 +220,7 @@ impl Sheet<'_> {
                 if entries::is_qualifier(rest) {
                     let outputs =
                         bits.iter().fold(Pattern::NONE, |pattern, &bit| pattern.with(bit, true));
-                    step.extras().entries.push((outputs, phrase(rest)));
+                    step.options().entries.push((outputs, phrase(rest)));
                     return Ok(());
                 }
                 let on = cell::peg(cell)?;
@@ -230,7 +230,7 @@ impl Sheet<'_> {
             }
             Column::Setpoint(_) if cell == "-" => return Ok(()),
             Column::Setpoint(name) => {
-                step.extras()
+                step.options()
                     .settings
                     .push((name.clone(), phrase(&cell::pointed(cell, self.mark)?)));
                 return Ok(());
@@ -240,7 +240,7 @@ impl Sheet<'_> {
         let time = |least: Duration| {
             duration::within(cell::duration(cell, heading.unit(), self.mark)?, least..=LONGEST)
         };
-        let has_formula = step.extras.as_ref().is_some_and(|extras| extras.time.is_some());
+        let has_formula = step.options.as_ref().is_some_and(|options| options.time.is_some());
         match heading {
             Heading::Step => {}
             Heading::Name => step.name = cell.to_owned(),
@@ -250,38 +250,38 @@ impl Sheet<'_> {
                 return Err("give a time or counts, not both".into());
             }
             Heading::Time(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.extras().time = Some(phrase(cell))
+                step.options().time = Some(phrase(cell))
             }
             Heading::Timeout(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.extras().timeout = Some(phrase(cell))
+                step.options().timeout = Some(phrase(cell))
             }
             Heading::Time(_) => step.length = Some(Length::Time(time(Duration::ZERO)?)),
             Heading::Counts => step.length = Some(Length::Counts(cell::counts(cell)?)),
             Heading::Timeout(_) => step.timeout = Some(time(SHORTEST)?),
             Heading::Mask => step.mask = Some((Pattern::new(bits::parse(cell)?), step.place)),
             Heading::Event => step.event = Some(phrase(cell)),
-            Heading::Next => step.extras().next = Some(numbered(cell)),
+            Heading::Next => step.options().next = Some(numbered(cell)),
             Heading::End
                 if cell::peg(cell).map_err(|_| {
                     format!("`{cell}` is neither yes nor no: write x, or nothing")
                 })? =>
             {
-                step.extras().end = Some(phrase(""));
+                step.options().end = Some(phrase(""));
             }
             Heading::End => {}
             Heading::Goto => {
                 for (to, when) in cell::gotos(cell)? {
-                    step.extras().gotos.push(GotoDraft {
+                    step.options().gotos.push(GotoDraft {
                         when: phrase(when),
                         to: numbered(to),
                         from: None,
                     });
                 }
             }
-            Heading::OnTimeout => step.extras().on_timeout = Some(numbered(cell)),
-            Heading::SkipWhen => step.extras().skip_when = Some(phrase(cell)),
-            Heading::RepeatFrom => step.extras().repeat_from = Some(numbered(cell)),
-            Heading::RepeatTimes => step.extras().repeat_times = Some(numbered(cell)),
+            Heading::OnTimeout => step.options().on_timeout = Some(numbered(cell)),
+            Heading::SkipWhen => step.options().skip_when = Some(phrase(cell)),
+            Heading::RepeatFrom => step.options().repeat_from = Some(numbered(cell)),
+            Heading::RepeatTimes => step.options().repeat_times = Some(numbered(cell)),
         }
         Ok(())
     }

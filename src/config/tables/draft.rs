@@ -1,7 +1,7 @@
 //! The second pass over the `[[drum]]` tables, in which every name is known.
 
 use super::bank::Declaration;
-use super::routes::{ExtrasDraft, GotoDraft};
+use super::routes::{GotoDraft, OptionsDraft};
 use super::{flags, settings};
 use crate::config::phrase::{Phrase, Resolver};
 use crate::config::reach;
@@ -27,8 +27,8 @@ pub struct DrumDraft {
     pub chart: Chart,
     /// By [`CONTROLS`].
     pub controls: [Option<Phrase>; CONTROLS.len()],
-    /// Where each step is, with its event and its extras.
-    pub steps: Vec<(Place, Option<Phrase>, Option<Box<ExtrasDraft>>)>,
+    /// Where each step is, with its event and its options.
+    pub steps: Vec<(Place, Option<Phrase>, Option<Box<OptionsDraft>>)>,
     pub gotos: Vec<GotoDraft>,
     pub outputs: Vec<Declaration>,
     pub flags: Vec<flags::FlagDraft>,
@@ -90,9 +90,9 @@ impl DrumDraft {
 
     fn resolve_steps(&mut self, resolver: Resolver<'_>) {
         let chart = &mut self.chart;
-        for (number, (_, event, extras)) in StepNumber::all(self.steps.len()).zip(&self.steps) {
-            if let Some(extras) = extras {
-                extras.resolve(number, chart, resolver);
+        for (number, (_, event, options)) in StepNumber::all(self.steps.len()).zip(&self.steps) {
+            if let Some(options) = options {
+                options.resolve(number, chart, resolver);
             }
             let Some(phrase) = event else { continue };
             let event = resolver.condition(phrase);

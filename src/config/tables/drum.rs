@@ -182,13 +182,13 @@ fn read(
         masks_at: common.masks_at,
         counter: binder.counter(),
         devices: Vec::new(),
-        escapes: Vec::new(),
+        left_on_by_stop: Vec::new(),
         shape: Shape::default(),
     };
     DrumDraft {
         chart,
         controls: draft::CONTROLS.map(|key| table.get(key).and_then(Phrase::read)),
-        steps: drafts.into_iter().map(|draft| (draft.place, draft.event, draft.extras)).collect(),
+        steps: drafts.into_iter().map(|draft| (draft.place, draft.event, draft.options)).collect(),
         gotos: routes::read_gotos(table, &["when", "to", "from"]),
         outputs,
         flags: flag_drafts,

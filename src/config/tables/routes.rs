@@ -8,7 +8,7 @@ use crate::config::phrase::{Phrase, Resolver};
 use crate::config::spelling;
 use crate::config::syntax::duration::SHORTEST;
 use crate::engine::{
-    Chart, Extras, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber,
+    Chart, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber, StepOptions,
     StepRange,
 };
 
@@ -25,7 +25,7 @@ pub struct GotoDraft {
 
 /// What a step has beyond a pattern, a time and an event, as it was written.
 #[derive(Clone, Debug, Default)]
-pub struct ExtrasDraft {
+pub struct OptionsDraft {
     pub next: Option<Phrase>,
     pub end: Option<Phrase>,
     pub gotos: Vec<GotoDraft>,
@@ -69,7 +69,7 @@ pub fn read_gotos(owner: TomlTable<'_>, keys: &[&str]) -> Vec<GotoDraft> {
     items.into_iter().filter_map(read).collect()
 }
 
-impl ExtrasDraft {
+impl OptionsDraft {
     /// Those of a step's table, but for its entries.
     pub fn read(step: TomlTable<'_>) -> Self {
         let repeat = step.get("repeat").and_then(|field| field.table(&["from", "times"]));
@@ -122,7 +122,7 @@ impl ExtrasDraft {
         !self.gotos.is_empty() || self.on_timeout.is_some()
     }
 
-    /// Gives step `number` of `chart` its extras, and the chart any loop that ends there.
+    /// Gives step `number` of `chart` its options, and the chart any loop that ends there.
     pub fn resolve(&self, number: StepNumber, chart: &mut Chart, resolver: Resolver<'_>) {
         if let (Some(_), Some(end)) = (&self.next, &self.end) {
             resolver.error(end, "give `next` or `end`, not both");
@@ -143,7 +143,7 @@ impl ExtrasDraft {
         };
         let mut settings: Vec<SetpointRule> = self.settings.iter().filter_map(setting).collect();
         settings.sort_by_key(|setting| setting.setpoint);
-        let extras = Extras {
+        let options = StepOptions {
             settings,
             time: self.time.as_ref().and_then(|phrase| resolver.time(phrase, Duration::ZERO)),
             timeout: self.timeout.as_ref().and_then(|phrase| resolver.time(phrase, SHORTEST)),
@@ -159,8 +159,8 @@ impl ExtrasDraft {
             entries: self.entries.iter().filter_map(entry).collect(),
         };
         chart.loops.extend(repeat);
-        chart.has_routes |= extras.has_route();
-        chart.steps[number.index()].extras = Some(Box::new(extras));
+        chart.has_routes |= options.has_route();
+        chart.steps[number.index()].options = Some(Box::new(options));
     }
 
     fn resolve_loop(

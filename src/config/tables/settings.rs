@@ -120,7 +120,7 @@ pub fn foresee_times(chart: &Chart, store: &mut Store) {
         let before =
             std::mem::replace(&mut giving, setpoints.iter().map(|it| Some(it.default)).collect());
         let mut longest: f64 = 0.0;
-        for setting in &step.extras().settings {
+        for setting in &step.options().settings {
             let value = |formula: &Formula| {
                 Some(setpoints[setting.setpoint].clamp(formula.value(&parameter)?))
             };

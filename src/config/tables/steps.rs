@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::bank::{self, Declaration};
 use super::entries;
-use super::routes::ExtrasDraft;
+use super::routes::OptionsDraft;
 use crate::config::field::{Field, TomlTable};
 use crate::config::layout::{Content, Layout};
 use crate::config::phrase::Phrase;
@@ -36,7 +36,7 @@ pub struct StepDraft<'a> {
     pub mask: Option<(Pattern, Place)>,
     pub time_at: Option<Field<'a>>,
     /// Boxed, since most steps have none.
-    pub extras: Option<Box<ExtrasDraft>>,
+    pub options: Option<Box<OptionsDraft>>,
 }
 
 impl StepDraft<'_> {
@@ -52,13 +52,13 @@ impl StepDraft<'_> {
             pattern,
             mask: None,
             time_at: None,
-            extras: None,
+            options: None,
         }
     }
 
-    /// Its extras, to be added to.
-    pub fn extras(&mut self) -> &mut ExtrasDraft {
-        self.extras.get_or_insert_default()
+    /// Its options, to be added to.
+    pub fn options(&mut self) -> &mut OptionsDraft {
+        self.options.get_or_insert_default()
     }
 }
 
@@ -82,7 +82,7 @@ pub fn read<'a>(
         let Some(table) = item.table(&KEYS) else { return StepDraft::blank(item.place) };
         table.either("time", "counts");
         table.either("on", "pattern");
-        let mut extras = ExtrasDraft::read(table);
+        let mut options = OptionsDraft::read(table);
         let duration = |key: &'static str, least: Duration, formula: &mut Option<Phrase>| {
             let field = table.get(key)?;
             *formula = field
@@ -92,20 +92,20 @@ pub fn read<'a>(
                 .map(|it| Phrase::new(field, it));
             formula.is_none().then(|| field.read(|field| field.duration(least..=LONGEST)))?
         };
-        let time = duration("time", Duration::ZERO, &mut extras.time).map(Length::Time);
-        let timeout = duration("timeout", SHORTEST, &mut extras.timeout);
-        extras.has_time =
+        let time = duration("time", Duration::ZERO, &mut options.time).map(Length::Time);
+        let timeout = duration("timeout", SHORTEST, &mut options.timeout);
+        options.has_time =
             ["time", "counts", "time_at"].into_iter().any(|key| table.get(key).is_some());
-        if let Some(field) = table.get("time_at").filter(|_| extras.time.is_some()) {
+        if let Some(field) = table.get("time_at").filter(|_| options.time.is_some()) {
             field.error("a time that parameters give has no place in memory: remove this");
         }
         let counts =
             table.read("counts", |field| field.constant(0..=MAX_COUNTS)).map(Length::Counts);
-        let on = read_on(table, outputs, &mut extras);
-        let has_extras = extras.phrases().next().is_some();
+        let on = read_on(table, outputs, &mut options);
+        let has_options = options.phrases().next().is_some();
         StepDraft {
             place: item.place,
-            extras: has_extras.then(|| Box::new(extras)),
+            options: has_options.then(|| Box::new(options)),
             name: table.read("name", Field::text).unwrap_or_default().to_owned(),
             length: time.or(counts),
             event: table.get("event").and_then(Phrase::read),
@@ -139,8 +139,8 @@ pub fn is_formula(text: &str, has_parameters: bool) -> bool {
         && (has_sign || names_a_drum || (has_parameters && starts_with_name))
 }
 
-/// The outputs that `on` names plainly. Those with a time or a condition go to `extras`.
-fn read_on(step: TomlTable<'_>, outputs: &[Declaration], extras: &mut ExtrasDraft) -> Pattern {
+/// The outputs that `on` names plainly. Those with a time or a condition go to `options`.
+fn read_on(step: TomlTable<'_>, outputs: &[Declaration], options: &mut OptionsDraft) -> Pattern {
     let mut pattern = Pattern::NONE;
     for (field, text) in step.texts("on", usize::MAX) {
         let parts =
@@ -148,7 +148,7 @@ fn read_on(step: TomlTable<'_>, outputs: &[Declaration], extras: &mut ExtrasDraf
         let is_output = |name: &str| outputs.iter().any(|it| it.name.eq_ignore_ascii_case(name));
         match parts.filter(|(name, rest)| entries::is_qualifier(rest) || is_output(name)) {
             Some((name, rest)) => {
-                extras.entries.push((bank::output(field, name, outputs), Phrase::new(field, rest)))
+                options.entries.push((bank::output(field, name, outputs), Phrase::new(field, rest)))
             }
             None => pattern = pattern | bank::output(field, text, outputs),
         }
@@ -194,10 +194,10 @@ impl StepDraft<'_> {
     /// Warns if the step has outputs or a timeout, and is blank only because nothing was given for it.
     pub fn warn_if_skipped(&self, report: &Report) {
         let is_bare = self.length.is_none() && self.event.is_none() && self.time_at.is_none();
-        let has_exits = self.extras.as_ref().is_some_and(|extras| extras.has_exits());
-        let has_entries = self.extras.as_ref().is_some_and(|extras| !extras.entries.is_empty());
+        let has_exits = self.options.as_ref().is_some_and(|options| options.has_exits());
+        let has_entries = self.options.as_ref().is_some_and(|options| !options.entries.is_empty());
         let has_values =
-            self.extras.as_ref().is_some_and(|it| it.time.is_some() || !it.settings.is_empty());
+            self.options.as_ref().is_some_and(|it| it.time.is_some() || !it.settings.is_empty());
         if is_bare
             && !has_values
             && !has_exits
@@ -223,8 +223,12 @@ impl StepDraft<'_> {
                 format!("{}: {}", event.label, lacks(common.kind, "events", "edrum")),
             );
         }
-        require_native(common.kind, self.extras.iter().flat_map(|extras| extras.phrases()), report);
-        let has_on_timeout = self.extras.as_ref().is_some_and(|it| it.on_timeout.is_some());
+        require_native(
+            common.kind,
+            self.options.iter().flat_map(|options| options.phrases()),
+            report,
+        );
+        let has_on_timeout = self.options.as_ref().is_some_and(|it| it.on_timeout.is_some());
         match (common.masks_at, self.mask) {
             (None, Some((_, place))) => {
                 report.error(place, format!("mask: {}", lacks(common.kind, "masks", "mdrmd")))
@@ -261,7 +265,7 @@ impl StepDraft<'_> {
             event: None,
             timeout: self.timeout,
             time_at,
-            extras: None,
+            options: None,
         }
     }
 }

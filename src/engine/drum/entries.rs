@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::Drum;
-use super::scene::Scene;
+use super::context::Context;
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Doubt, View};
+use crate::engine::memory::image::{Quality, View};
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::OutputRule;
 use crate::engine::program::step::Entry;
@@ -34,16 +34,16 @@ fn permits(rule: &OutputRule, reader: Reader<'_>) -> bool {
 impl Drum {
     /// The outputs that the step, its entries and `on_when` turn on, and that no `off_when` forbids.
     /// What is unknown turns nothing on.
-    pub(super) fn wanted_outputs(&self, scene: &Scene<'_>, view: View) -> Pattern {
-        let reader = scene.reader(view).heeding(Doubt::Unwritten);
-        let mut outputs = scene.chart.step(self.step).pattern;
-        for entry in self.live_entries(scene) {
-            let (is_on, _) = window(entry, self.dwell.read(scene.now), reader);
+    pub(super) fn wanted_outputs(&self, context: &Context<'_>, view: View) -> Pattern {
+        let reader = context.reader(view).better_than(Quality::Unwritten);
+        let mut outputs = context.chart.step(self.step).pattern;
+        for entry in self.live_entries(context) {
+            let (is_on, _) = window(entry, self.dwell.read(context.now), reader);
             if is_on && (entry.when.is_none() || reader.holds(entry.when.as_ref())) {
                 outputs = outputs | entry.outputs;
             }
         }
-        for rule in &scene.chart.output_rules {
+        for rule in &context.chart.output_rules {
             let is_on = outputs.is_on(rule.output) || reader.holds(rule.on_when.as_ref());
             outputs = outputs.with(rule.output, is_on && permits(rule, reader));
         }
@@ -51,22 +51,22 @@ impl Drum {
     }
 
     /// The output that is being tested, unless its `off_when` forbids it.
-    pub(super) fn tested_output(&self, scene: &Scene<'_>) -> Pattern {
+    pub(super) fn tested_output(&self, context: &Context<'_>) -> Pattern {
         let Some(output) = self.manual.output() else { return Pattern::NONE };
-        let reader = scene.reader(View::Actual).heeding(Doubt::Unwritten);
-        let mut rules = scene.chart.output_rules.iter().filter(|rule| rule.output == output);
+        let reader = context.reader(View::Actual).better_than(Quality::Unwritten);
+        let mut rules = context.chart.output_rules.iter().filter(|rule| rule.output == output);
         Pattern::NONE.with(output, rules.all(|rule| permits(rule, reader)))
     }
 
     /// The next instant at which an entry's times turn it on or off.
-    pub(super) fn next_entry_edge(&self, scene: &Scene<'_>) -> Option<Duration> {
-        let dwell = self.dwell.read(scene.now);
-        let edge = |entry: &Entry| window(entry, dwell, scene.reader(View::Actual)).1;
-        self.dwell.reaches(self.live_entries(scene).iter().filter_map(edge).min()?)
+    pub(super) fn next_entry_edge(&self, context: &Context<'_>) -> Option<Duration> {
+        let dwell = self.dwell.read(context.now);
+        let edge = |entry: &Entry| window(entry, dwell, context.reader(View::Actual)).1;
+        self.dwell.reaches(self.live_entries(context).iter().filter_map(edge).min()?)
     }
 
     /// The step's entries, which count only while the drum is timing or waiting.
-    fn live_entries<'a>(&self, scene: &Scene<'a>) -> &'a [Entry] {
-        if self.mode.is_running() { &scene.chart.step(self.step).extras().entries } else { &[] }
+    fn live_entries<'a>(&self, context: &Context<'a>) -> &'a [Entry] {
+        if self.mode.is_running() { &context.chart.step(self.step).options().entries } else { &[] }
     }
 }

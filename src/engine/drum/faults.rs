@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use super::Drum;
+use super::condition_values::ConditionValues;
+use super::context::Context;
 use super::first_out::FirstOut;
 use super::panel::Pulses;
-use super::scene::Scene;
-use super::sensed::Sensed;
 use super::status::{Fault, Link, Mode};
 use super::stopwatch::{Stopwatch, earliest};
 use crate::engine::event::Change;
@@ -20,18 +20,18 @@ impl Drum {
     /// Acts on faults and on Run, Stop and Pause. Says whether anything but a start did something.
     pub(super) fn supervise(
         &mut self,
-        scene: &Scene<'_>,
-        sensed: Sensed,
+        context: &Context<'_>,
+        conditions: ConditionValues,
         pulses: Pulses,
         report: &mut impl FnMut(Change),
     ) -> bool {
-        let now = scene.now;
+        let now = context.now;
         if pulses.heartbeat && !self.parked {
             self.fed = Some(now);
         }
         let fault_before = self.fault;
-        self.watch_for_faults(scene, sensed, report);
-        let has_lapsed = self.follow_run(scene, sensed, pulses);
+        self.watch_for_faults(context, conditions, report);
+        let has_lapsed = self.follow_run(context, conditions, pulses);
 
         let must_park = self.fault.is_some() || pulses.stop || has_lapsed;
         // A start that comes with the acknowledgement is spent: clearing a fault moves nothing.
@@ -55,15 +55,15 @@ impl Drum {
             self.panel.decide_run(false);
         }
 
-        if scene.chart.manual {
-            let obstacle = self.obstacle_to_tests(sensed, scene.links.of_drum(scene.chart));
+        if context.chart.manual {
+            let obstacle = self.obstacle_to_tests(conditions, context.links.of_drum(context.chart));
             if let Some(output) = self.manual.supervise(obstacle.is_none() && !pulses.stop, now) {
                 report(Change::TestEnded(output));
             }
         }
-        if self.parked || scene.chart.watchdog.is_none() {
+        if self.parked || context.chart.watchdog.is_none() {
             self.fed = None;
-        } else if self.start_is_on(sensed) {
+        } else if self.start_is_on(conditions) {
             self.fed.get_or_insert(now);
         }
         self.fault != fault_before || pulses.stop || pulses.pause || has_lapsed
@@ -71,78 +71,89 @@ impl Drum {
 
     fn watch_for_faults(
         &mut self,
-        scene: &Scene<'_>,
-        sensed: Sensed,
+        context: &Context<'_>,
+        conditions: ConditionValues,
         report: &mut impl FnMut(Change),
     ) {
-        if sensed.link == Link::Online {
+        if conditions.link == Link::Online {
             self.grace_ends = None;
         }
         match self.fault {
             // The acknowledgement waits for the rest of the instant, in which the cause may yet go.
-            Some(fault) if !self.panel.requests.acknowledge || persists(fault, sensed) => return,
+            Some(fault) if !self.panel.requests.acknowledge || persists(fault, conditions) => {
+                return;
+            }
             Some(_) => {
                 self.fault = None;
                 self.towards_timeout = Stopwatch::default();
                 report(Change::Cleared);
             }
-            None => self.fault = self.new_fault(scene, sensed),
+            None => self.fault = self.new_fault(context, conditions),
         }
         self.panel.requests.acknowledge = false;
         if let Some(fault) = self.fault {
             self.grace_ends = None;
-            *self.first_out = FirstOut::of(|out| self.write_first_out(fault, scene.outlook(), out));
+            *self.first_out =
+                FirstOut::of(|out| self.write_first_out(fault, context.context(), out));
             report(Change::Faulted(fault, self.step));
         }
     }
 
     /// Lets Run turn the Start coil on, unless `start_when` is what runs the drum. Says whether a
     /// Run has waited too long for a device.
-    fn follow_run(&mut self, scene: &Scene<'_>, sensed: Sensed, pulses: Pulses) -> bool {
-        if self.panel.run_is_undecided() && !scene.is_unknown(scene.chart.controls.start.as_deref())
+    fn follow_run(
+        &mut self,
+        context: &Context<'_>,
+        conditions: ConditionValues,
+        pulses: Pulses,
+    ) -> bool {
+        if self.panel.run_is_undecided()
+            && !context.is_unknown(context.chart.controls.start.as_deref())
         {
-            self.panel.decide_run(!sensed.start);
+            self.panel.decide_run(!conditions.start);
         }
-        if sensed.link == Link::Online {
+        if conditions.link == Link::Online {
             self.run_lapses = None;
         } else if pulses.run {
-            self.run_lapses = Some(scene.now + RUN_LAPSES);
+            self.run_lapses = Some(context.now + RUN_LAPSES);
         }
-        self.run_lapses.is_some_and(|lapses| lapses <= scene.now)
+        self.run_lapses.is_some_and(|lapses| lapses <= context.now)
     }
 
-    fn new_fault(&self, scene: &Scene<'_>, sensed: Sensed) -> Option<Fault> {
-        let has_passed = |instant: Option<Duration>| instant.is_some_and(|it| it <= scene.now);
+    fn new_fault(&self, context: &Context<'_>, conditions: ConditionValues) -> Option<Fault> {
+        let has_passed = |instant: Option<Duration>| instant.is_some_and(|it| it <= context.now);
         let has_own_way_out = || {
-            scene.chart.step(self.step).extras().on_timeout.is_some()
-                || (self.rule(sensed).is_running() && self.open_goto(scene, View::Actual).is_some())
+            context.chart.step(self.step).options().on_timeout.is_some()
+                || (self.rule(conditions).is_running()
+                    && self.open_goto(context, View::Actual).is_some())
         };
-        if self.has_timed_out(scene, sensed) && !has_own_way_out() {
+        if self.has_timed_out(context, conditions) && !has_own_way_out() {
             Some(Fault::Timeout)
-        } else if has_passed(self.starves(scene.chart)) {
+        } else if has_passed(self.starves(context.chart)) {
             Some(Fault::Watchdog)
-        } else if sensed.link == Link::Lost || has_passed(self.grace_ends) {
+        } else if conditions.link == Link::Lost || has_passed(self.grace_ends) {
             Some(Fault::Device)
-        } else if sensed.has_invalid_reading {
+        } else if conditions.has_invalid_reading {
             Some(Fault::Reading)
         } else {
-            sensed.fault.then_some(Fault::Condition)
+            conditions.fault.then_some(Fault::Condition)
         }
     }
 
     /// Whether the step's timeout has passed. However late the scan is, the step's own end wins if
     /// it came first or with it.
-    pub(super) fn has_timed_out(&self, scene: &Scene<'_>, sensed: Sensed) -> bool {
-        let Some(timeout) = self.times_out(scene).filter(|timeout| *timeout <= scene.now) else {
+    pub(super) fn has_timed_out(&self, context: &Context<'_>, conditions: ConditionValues) -> bool {
+        let Some(timeout) = self.times_out(context).filter(|timeout| *timeout <= context.now)
+        else {
             return false;
         };
-        let event_has_come = self.mode == Mode::Waiting && self.rule(sensed) == Mode::Timing;
-        let ends_by_event = event_has_come && timeout == scene.now && self.time_is_up(scene);
+        let event_has_come = self.mode == Mode::Waiting && self.rule(conditions) == Mode::Timing;
+        let ends_by_event = event_has_come && timeout == context.now && self.time_is_up(context);
         !ends_by_event && self.step_ends.is_none_or(|end| end > timeout)
     }
 
-    pub(super) fn times_out(&self, scene: &Scene<'_>) -> Option<Duration> {
-        self.towards_timeout.reaches(scene.settings().timeout(self.step)?)
+    pub(super) fn times_out(&self, context: &Context<'_>) -> Option<Duration> {
+        self.towards_timeout.reaches(context.settings().timeout(self.step)?)
     }
 
     fn starves(&self, chart: &Chart) -> Option<Duration> {
@@ -150,19 +161,23 @@ impl Drum {
     }
 
     /// The next instant at which anything of the drum's runs out.
-    pub(super) fn next_deadline(&self, scene: &Scene<'_>) -> Option<Duration> {
-        let guards =
-            [self.times_out(scene), self.starves(scene.chart), self.run_lapses, self.grace_ends];
+    pub(super) fn next_deadline(&self, context: &Context<'_>) -> Option<Duration> {
+        let guards = [
+            self.times_out(context),
+            self.starves(context.chart),
+            self.run_lapses,
+            self.grace_ends,
+        ];
         let edges =
-            [self.next_entry_edge(scene), self.next_setpoint_corner(scene), self.manual.ends()];
+            [self.next_entry_edge(context), self.next_setpoint_corner(context), self.manual.ends()];
         guards.into_iter().chain(edges).fold(self.step_ends, earliest)
     }
 }
 
 /// Whether something still stands in the way of clearing `fault`.
-pub(super) fn persists(fault: Fault, sensed: Sensed) -> bool {
-    sensed.fault
-        || sensed.link == Link::Lost
-        || sensed.has_invalid_reading
-        || (matches!(fault, Fault::Device | Fault::Reading) && sensed.link != Link::Online)
+pub(super) fn persists(fault: Fault, conditions: ConditionValues) -> bool {
+    conditions.fault
+        || conditions.link == Link::Lost
+        || conditions.has_invalid_reading
+        || (matches!(fault, Fault::Device | Fault::Reading) && conditions.link != Link::Online)
 }

@@ -32,9 +32,9 @@ impl Drum {
         let mut straight = 0;
         // Each loop is walked once more to measure it. A longer way than that goes round for ever.
         for _ in 0..=chart.steps.len() * (chart.loops.len() + 1) {
-            let extras = chart.step(at).extras();
+            let options = chart.step(at).options();
             let mut next = chart.after(at);
-            if let Some(index) = extras.repeat {
+            if let Some(index) = options.repeat {
                 let repeat = &chart.loops[index];
                 let done = std::mem::take(&mut passes[index]).saturating_add(1);
                 let left = settings.passes(repeat).saturating_sub(done);
@@ -54,7 +54,7 @@ impl Drum {
             }
             let so_far = u32::try_from(total).ok()?;
             let Some(next) = next else { return Some(so_far) };
-            if extras.onward != Onward::Following {
+            if options.onward != Onward::Following {
                 leave_loops(&mut passes, chart, next);
                 let was_left = |index: usize| !chart.loops[index].steps.contains(next.get());
                 for (index, time) in pass_times.iter_mut().enumerate() {

@@ -1,6 +1,7 @@
 //! One drum's state and rules. Only the files of this folder touch its fields.
 
-mod course;
+pub mod condition_values;
+pub mod context;
 mod entries;
 mod faults;
 mod first_out;
@@ -10,11 +11,10 @@ mod movement;
 mod outputs;
 mod panel;
 pub mod position;
+mod ramp_state;
 pub mod reasons;
 mod recipes;
 mod route;
-pub mod scene;
-pub mod sensed;
 mod sensing;
 mod setpoints;
 pub mod settings;
@@ -28,16 +28,16 @@ use std::time::Duration;
 pub use self::movement::STALL;
 pub use self::stopwatch::earliest;
 
-use self::course::Course;
+use self::condition_values::{ConditionValues, Guard};
 use self::first_out::FirstOut;
 use self::manual::Manual;
 use self::panel::Panel;
-use self::sensed::{Guard, Sensed};
+use self::ramp_state::RampState;
 use self::settings::Settings;
 use self::status::{Fault, Link, Mode, Status};
 use self::stopwatch::Stopwatch;
 use super::command::{Button, Coil};
-use super::memory::image::Intent;
+use super::memory::image::Permit;
 use super::program::bank::Pattern;
 use super::program::chart::Chart;
 use super::program::formula::Purpose;
@@ -47,7 +47,7 @@ use super::program::ids::StepNumber;
 enum Completion {
     Unfinished,
     /// It went round in this scan. The end of the pulse has the intent of its beginning.
-    Pulse(Intent),
+    Pulse(Permit),
     /// It stays on until Reset or go-to.
     Latched,
 }
@@ -72,9 +72,9 @@ struct Progress {
     started: bool,
     /// It was stopped, paused or faulted in this instant, so a start is lost.
     barred: bool,
-    /// It has changed in a way that was not meant, and so is all that follows from that. This lasts
+    /// It has made a start-inhibited change, so all that follows from that is inhibited too. This lasts
     /// for the instant, or for as long as it is due.
-    unmeant: bool,
+    inhibited: bool,
 }
 
 /// One drum.
@@ -86,9 +86,9 @@ pub struct Drum {
     /// For each loop, how many of its passes are done.
     passes: Vec<u16>,
     /// For each set point.
-    courses: Vec<Course>,
+    ramps: Vec<RampState>,
     /// It has moved since a cycle last began.
-    has_set_out: bool,
+    is_under_way: bool,
     /// Its step is over, and advancing leads to no step.
     has_no_way: bool,
     fault: Option<Fault>,
@@ -130,8 +130,8 @@ impl Drum {
             completion: Completion::Unfinished,
             cycles: 0,
             passes: vec![0; chart.loops.len()],
-            courses: vec![Course::default(); chart.values_of(Purpose::Setpoint).len()],
-            has_set_out: false,
+            ramps: vec![RampState::default(); chart.values_of(Purpose::Setpoint).len()],
+            is_under_way: false,
             has_no_way: false,
             fault: None,
             first_out: Box::default(),
@@ -162,7 +162,7 @@ impl Drum {
 
     /// Whether its time in step is passing, or a dwell that an output goes by.
     pub fn is_on_the_clock(&self, chart: &Chart) -> bool {
-        let mut entries = chart.step(self.step).extras().entries.iter();
+        let mut entries = chart.step(self.step).options().entries.iter();
         self.mode == Mode::Timing
             || (self.mode == Mode::Waiting && entries.any(|entry| entry.times().next().is_some()))
     }
@@ -218,10 +218,10 @@ impl Drum {
     }
 
     /// What keeps it from going to a step, if anything does.
-    pub fn obstacle(&self, sensed: Sensed) -> Option<Mode> {
-        match self.rule(sensed) {
+    pub fn obstacle(&self, conditions: ConditionValues) -> Option<Mode> {
+        match self.rule(conditions) {
             Mode::Reset => Some(Mode::Reset),
-            _ if sensed.fault => Some(Mode::Faulted),
+            _ if conditions.fault => Some(Mode::Faulted),
             mode => matches!(mode, Mode::Faulted | Mode::Held).then_some(mode),
         }
     }
@@ -260,7 +260,7 @@ impl Drum {
             ),
             outputs: settings.chart.outputs.read(settings.store),
             inputs: settings.chart.inputs.read(settings.store),
-            escaped: Pattern::NONE,
+            left_on: Pattern::NONE,
             mask: settings.mask(self.step),
             coils: self.panel.coil_word(),
             heartbeat: self.panel.heartbeat(),
@@ -271,23 +271,23 @@ impl Drum {
         self.completion != Completion::Unfinished
     }
 
-    fn start_is_on(&self, sensed: Sensed) -> bool {
-        self.panel.coil(Coil::Start) || sensed.start || self.panel.run_is_undecided()
+    fn start_is_on(&self, conditions: ConditionValues) -> bool {
+        self.panel.coil(Coil::Start) || conditions.start || self.panel.run_is_undecided()
     }
 
     /// The first rule that applies, leaving out go-to and Jog, which last no time.
-    fn rule(&self, sensed: Sensed) -> Mode {
-        if sensed.reset {
+    fn rule(&self, conditions: ConditionValues) -> Mode {
+        if conditions.reset {
             Mode::Reset
         } else if self.fault.is_some() {
             Mode::Faulted
-        } else if sensed.hold || sensed.link != Link::Online {
+        } else if conditions.hold || conditions.link != Link::Online {
             Mode::Held
         } else if self.completion == Completion::Latched {
             Mode::Complete
-        } else if !self.start_is_on(sensed) || self.needs_start() {
+        } else if !self.start_is_on(conditions) || self.needs_start() {
             Mode::Frozen
-        } else if !sensed.event || sensed.has_no_way {
+        } else if !conditions.event || conditions.has_no_way {
             Mode::Waiting
         } else {
             Mode::Timing
@@ -299,7 +299,7 @@ impl Drum {
     pub fn timeless(&self, now: Duration, chart: &Chart) -> Self {
         let from_now = |instant: Option<Duration>| instant.map(|it| it.saturating_sub(now));
         let has_timeout = chart.step(self.step).timeout.is_some();
-        let has_entries = !chart.step(self.step).extras().entries.is_empty();
+        let has_entries = !chart.step(self.step).options().entries.is_empty();
         let towards_timeout = self.towards_timeout.read(now) * u32::from(has_timeout);
         Self {
             cycles: 0,

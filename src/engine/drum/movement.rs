@@ -2,15 +2,15 @@
 
 use std::time::Duration;
 
-use super::course::Course;
+use super::condition_values::{ConditionValues, Stage};
+use super::context::Context;
+use super::ramp_state::RampState;
 use super::route::{self, Way};
-use super::scene::Scene;
-use super::sensed::{Sensed, Stage};
 use super::status::Mode;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum};
-use crate::engine::event::{Cause, Change, Stay};
-use crate::engine::memory::image::{Intent, View};
+use crate::engine::event::{Cause, Change, StepVisit};
+use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::ids::StepNumber;
 use crate::engine::program::kind::OnComplete;
@@ -23,8 +23,8 @@ pub(super) struct Move {
     pub cause: Cause,
     /// The instant from which its new step counts.
     pub began: Duration,
-    /// Whether it would have gone elsewhere, or stayed, but for the unmeant changes of this instant.
-    pub is_swayed: bool,
+    /// Whether it would have gone elsewhere, or stayed, in the shadow.
+    pub differs_in_shadow: bool,
 }
 
 /// How a running drum leaves its step by itself.
@@ -37,128 +37,138 @@ enum Exit {
 
 impl Drum {
     /// Whether the drum is in reset. One that has moved in this scan enters reset in the next.
-    pub(super) fn reset_in_force(&mut self, sensed: Sensed, scene: &Scene<'_>) -> bool {
+    pub(super) fn reset_in_force(
+        &mut self,
+        conditions: ConditionValues,
+        context: &Context<'_>,
+    ) -> bool {
         let was_in_reset = self.mode == Mode::Reset;
-        if sensed.reset && !(was_in_reset && self.step == scene.settings().preset()) {
+        if conditions.reset && !(was_in_reset && self.step == context.settings().preset()) {
             self.panel.requests.reset = true;
         }
-        self.progress.stays_in_reset || (sensed.reset && (was_in_reset || !self.progress.moved))
+        self.progress.stays_in_reset || (conditions.reset && (was_in_reset || !self.progress.moved))
     }
 
     /// Moves, at most one step in a scan.
     pub(super) fn make_move(
         &mut self,
-        scene: &Scene<'_>,
-        sensed: Sensed,
+        context: &Context<'_>,
+        conditions: ConditionValues,
         report: &mut impl FnMut(Change),
     ) -> Option<Move> {
         if self.progress.moved {
             return None;
         }
-        let rule = self.rule(sensed);
+        let rule = self.rule(conditions);
         let requests = &mut self.panel.requests;
-        if !scene.chart.kind.has_events() {
+        if !context.chart.kind.has_events() {
             requests.jogs = 0;
         }
         let cause = match (rule, requests.go_to) {
             _ if requests.reset => {
-                self.jump(scene.settings().preset(), Cause::Reset, scene, report)
+                self.jump(context.settings().preset(), Cause::Reset, context, report)
             }
-            _ if scene.stage == Stage::Waking => return None,
+            _ if context.stage == Stage::Initialising => return None,
             (Mode::Reset | Mode::Faulted | Mode::Held, _) => return None,
-            (_, Some(step)) => self.jump(step, Cause::GoTo, scene, report),
+            (_, Some(step)) => self.jump(step, Cause::GoTo, context, report),
             (Mode::Complete, _) => return None,
             _ if requests.jogs > 0 => {
                 requests.jogs -= 1;
-                self.advance(&scene.way(self, View::Actual)?, Cause::Jog, scene, report)
+                self.advance(&context.way(self, View::Actual)?, Cause::Jog, context, report)
             }
             (Mode::Frozen, _) => return None,
-            (Mode::Waiting | Mode::Timing, _) => return self.leave(scene, sensed, report),
+            (Mode::Waiting | Mode::Timing, _) => return self.leave(context, conditions, report),
         };
         self.progress.moved = true;
-        Some(Move { cause, began: scene.now, is_swayed: false })
+        Some(Move { cause, began: context.now, differs_in_shadow: false })
     }
 
     /// In one instant a `goto` wins over the step's own end, and that over its timeout.
-    fn exit(&self, scene: &Scene<'_>, sensed: Sensed, view: View) -> Option<Exit> {
-        let on_timeout = scene.chart.step(self.step).extras().on_timeout;
-        if let Some(step) = self.open_goto(scene, view) {
+    fn exit(&self, context: &Context<'_>, conditions: ConditionValues, view: View) -> Option<Exit> {
+        let on_timeout = context.chart.step(self.step).options().on_timeout;
+        if let Some(step) = self.open_goto(context, view) {
             Some(Exit::Branch(step))
-        } else if let Some(step) = on_timeout.filter(|_| self.has_timed_out(scene, sensed)) {
+        } else if let Some(step) = on_timeout.filter(|_| self.has_timed_out(context, conditions)) {
             Some(Exit::Timeout(step))
         } else {
-            (self.rule(sensed) == Mode::Timing && self.time_is_up(scene)).then_some(Exit::End)
+            (self.rule(conditions) == Mode::Timing && self.time_is_up(context)).then_some(Exit::End)
         }
     }
 
     /// Whether it is running, and would leave its step if it might move.
-    pub(super) fn is_due(&self, scene: &Scene<'_>, sensed: Sensed, view: View) -> bool {
-        self.rule(sensed).is_running() && self.exit(scene, sensed, view).is_some()
+    pub(super) fn is_due(
+        &self,
+        context: &Context<'_>,
+        conditions: ConditionValues,
+        view: View,
+    ) -> bool {
+        self.rule(conditions).is_running() && self.exit(context, conditions, view).is_some()
     }
 
     /// Takes the step's exit, if one is open.
     fn leave(
         &mut self,
-        scene: &Scene<'_>,
-        sensed: Sensed,
+        context: &Context<'_>,
+        conditions: ConditionValues,
         report: &mut impl FnMut(Change),
     ) -> Option<Move> {
-        let exit = self.exit(scene, sensed, View::Actual)?;
-        let has_unmeant = scene.image.has_unmeant();
-        let mut is_swayed = has_unmeant && self.exit(scene, sensed, View::Meant) != Some(exit);
+        let exit = self.exit(context, conditions, View::Actual)?;
+        let has_inhibited = context.image.has_inhibited();
+        let mut differs_in_shadow =
+            has_inhibited && self.exit(context, conditions, View::Shadow) != Some(exit);
         let (cause, due) = match exit {
-            Exit::Branch(step) => (self.branch(step, Cause::Branch, scene, report), None),
+            Exit::Branch(step) => (self.branch(step, Cause::Branch, context, report), None),
             Exit::Timeout(step) => {
-                let due = self.times_out(scene);
-                (self.branch(step, Cause::Timeout, scene, report), due)
+                let due = self.times_out(context);
+                (self.branch(step, Cause::Timeout, context, report), due)
             }
             Exit::End => {
-                let way = scene.way(self, View::Actual)?;
-                let meant = || scene.way(self, View::Meant).map(|way| way.step);
-                is_swayed |= has_unmeant && meant() != Some(way.step);
-                let time = self.time(scene);
+                let way = context.way(self, View::Actual)?;
+                let shadow = || context.way(self, View::Shadow).map(|way| way.step);
+                differs_in_shadow |= has_inhibited && shadow() != Some(way.step);
+                let time = self.time(context);
                 // Only an end that was foreseen is carried over: not one made by lowering the time.
                 let due = self.step_ends.filter(|&end| self.in_step.reaches(time) == Some(end));
-                self.in_step.run(false, due.unwrap_or(scene.now));
+                self.in_step.run(false, due.unwrap_or(context.now));
                 let cause = if time.is_zero() { Cause::Event } else { Cause::Time };
-                (self.advance(&way, cause, scene, report), due)
+                (self.advance(&way, cause, context, report), due)
             }
         };
         self.progress.moved = true;
-        let mut late = scene.now.saturating_sub(due.unwrap_or(scene.now));
+        let mut late = context.now.saturating_sub(due.unwrap_or(context.now));
         if late > STALL {
             report(Change::Stalled(std::mem::take(&mut late)));
         }
-        Some(Move { cause, began: scene.now - late, is_swayed })
+        Some(Move { cause, began: context.now - late, differs_in_shadow })
     }
 
     fn advance(
         &mut self,
         way: &Way,
         cause: Cause,
-        scene: &Scene<'_>,
+        context: &Context<'_>,
         report: &mut impl FnMut(Change),
     ) -> Cause {
-        report(self.leaving(cause, scene));
+        report(self.leaving(cause, context));
         let mut next = way.step;
         if next.is_none() {
             self.cycles = self.cycles.wrapping_add(1);
             report(Change::Completed(self.cycles));
-            next = match scene.chart.on_complete {
+            next = match context.chart.on_complete {
                 OnComplete::Hold => None,
-                OnComplete::Preset => Some(scene.settings().preset()),
+                OnComplete::Preset => Some(context.settings().preset()),
                 OnComplete::First => Some(StepNumber::FIRST),
             };
             self.completion =
-                next.map_or(Completion::Latched, |_| Completion::Pulse(Intent::Meant));
+                next.map_or(Completion::Latched, |_| Completion::Pulse(Permit::MayStart));
         }
         if let Some(step) = next {
             for (passes, done) in self.passes.iter_mut().zip(&way.passes) {
                 *passes = if way.step.is_some() { *done } else { 0 };
             }
-            self.hand_on_setpoints(scene);
+            self.hand_on_setpoints(context);
             self.enter(step);
-            self.has_set_out = way.step.is_some();
+            self.is_under_way = way.step.is_some();
             report(Change::Stepped(step, cause));
         }
         cause
@@ -169,14 +179,14 @@ impl Drum {
         &mut self,
         step: StepNumber,
         cause: Cause,
-        scene: &Scene<'_>,
+        context: &Context<'_>,
         report: &mut impl FnMut(Change),
     ) -> Cause {
-        report(self.leaving(cause, scene));
-        route::leave_loops(&mut self.passes, scene.chart, step);
-        self.hand_on_setpoints(scene);
+        report(self.leaving(cause, context));
+        route::leave_loops(&mut self.passes, context.chart, step);
+        self.hand_on_setpoints(context);
         self.enter(step);
-        self.has_set_out = true;
+        self.is_under_way = true;
         report(Change::Stepped(step, cause));
         cause
     }
@@ -186,13 +196,13 @@ impl Drum {
         &mut self,
         step: StepNumber,
         cause: Cause,
-        scene: &Scene<'_>,
+        context: &Context<'_>,
         report: &mut impl FnMut(Change),
     ) -> Cause {
-        let has_stayed = step != self.step || !self.dwell.read(scene.now).is_zero();
+        let has_stayed = step != self.step || !self.dwell.read(context.now).is_zero();
         // The last step of a cycle that is complete has ended already.
         if has_stayed && self.completion != Completion::Latched {
-            report(self.leaving(cause, scene));
+            report(self.leaving(cause, context));
         }
         if step != self.step {
             report(Change::Stepped(step, cause));
@@ -201,18 +211,18 @@ impl Drum {
         self.panel.requests.jogs = 0;
         self.completion = Completion::Unfinished;
         self.passes.fill(0);
-        self.courses.fill(Course::default());
-        self.has_set_out = cause != Cause::Reset;
+        self.ramps.fill(RampState::default());
+        self.is_under_way = cause != Cause::Reset;
         self.enter(step);
         cause
     }
 
-    fn leaving(&self, cause: Cause, scene: &Scene<'_>) -> Change {
-        Change::Left(Stay {
+    fn leaving(&self, cause: Cause, context: &Context<'_>) -> Change {
+        Change::Left(StepVisit {
             step: self.step,
-            dwell_ms: self.dwell.read_ms(scene.now),
+            dwell_ms: self.dwell.read_ms(context.now),
             cause,
-            recipe: scene.chart.recipes.active(scene.image.values()).map(|index| index as u8),
+            recipe: context.chart.recipes.active(context.image.values()).map(|index| index as u8),
         })
     }
 
@@ -224,18 +234,18 @@ impl Drum {
     }
 
     /// The current step's time.
-    pub(super) fn time(&self, scene: &Scene<'_>) -> Duration {
-        Duration::from_millis(scene.settings().time_ms(self.step).into())
+    pub(super) fn time(&self, context: &Context<'_>) -> Duration {
+        Duration::from_millis(context.settings().time_ms(self.step).into())
     }
 
     /// Whether the current step has been timing for all of that.
-    pub(super) fn time_is_up(&self, scene: &Scene<'_>) -> bool {
-        self.in_step.read(scene.now) >= self.time(scene)
+    pub(super) fn time_is_up(&self, context: &Context<'_>) -> bool {
+        self.in_step.read(context.now) >= self.time(context)
     }
 
     /// The current step's time and mask, as they are now.
-    pub(super) fn time_and_mask_in(&self, scene: &Scene<'_>) -> (Duration, Pattern) {
-        (self.time(scene), scene.settings().mask(self.step))
+    pub(super) fn time_and_mask_in(&self, context: &Context<'_>) -> (Duration, Pattern) {
+        (self.time(context), context.settings().mask(self.step))
     }
 
     /// Puts `mode` in force from `since` until its next turn.

@@ -1,9 +1,9 @@
 //! What a drum shows in the image: its outputs and its state.
 
-use super::scene::Scene;
+use super::context::Context;
 use super::status::{Link, Mode};
 use super::{Drive, Drum};
-use crate::engine::memory::image::{Intent, View};
+use crate::engine::memory::image::{Permit, View};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::signal::DrumState;
@@ -21,70 +21,72 @@ impl Drum {
     }
 
     /// Writes its outputs and its state.
-    pub fn show(&mut self, scene: &mut Scene<'_>, intent: Intent) {
-        let chart = scene.chart;
-        let pattern = self.wanted_outputs(scene, View::Actual);
-        let mask = scene.settings().mask(self.step);
-        let has_grace = self.grace_ends.is_some() && !scene.supply.lacks_reading;
-        let awaits_device = scene.supply.link == Link::Awaited && !has_grace;
+    pub fn show(&mut self, context: &mut Context<'_>, permit: Permit) {
+        let chart = context.chart;
+        let pattern = self.wanted_outputs(context, View::Actual);
+        let mask = context.settings().mask(self.step);
+        let has_grace = self.grace_ends.is_some() && !context.supply.lacks_reading;
+        let awaits_device = context.supply.link == Link::Awaited && !has_grace;
         self.drive = if self.parked || awaits_device {
-            Drive { driven: Pattern::ALL, levels: chart.safe | self.tested_output(scene) }
+            Drive { driven: Pattern::ALL, levels: chart.safe | self.tested_output(context) }
         } else if chart.releases() {
             Drive { driven: mask | !Pattern::first(chart.width()), levels: pattern }
         } else {
             Drive { driven: Pattern::ALL, levels: pattern & mask }
         };
-        let meant = if scene.image.has_unmeant() {
-            self.wanted_outputs(scene, View::Meant)
+        let shadow = if context.image.has_inhibited() {
+            self.wanted_outputs(context, View::Shadow)
         } else {
             pattern
         };
-        let swayed = Pattern::new(pattern.bits() ^ meant.bits());
-        if swayed != Pattern::NONE {
-            self.show_outputs(scene, swayed, Intent::Unmeant);
+        let differing = Pattern::new(pattern.bits() ^ shadow.bits());
+        if differing != Pattern::NONE {
+            self.show_outputs(context, differing, Permit::Inhibited);
         }
-        self.show_outputs(scene, !swayed, intent);
-        self.show_setpoints(scene, self.parked || awaits_device, intent);
+        self.show_outputs(context, !differing, permit);
+        self.show_setpoints(context, self.parked || awaits_device, permit);
         let is_provisional = awaits_device && !self.parked;
-        if is_provisional || scene.image.has_doubts() {
+        if is_provisional || context.image.has_marks() {
             for index in 0..chart.width() {
                 let differs = (pattern & mask).is_on(index) != chart.safe.is_on(index);
                 let bit = chart.outputs.address(index);
-                let bit = scene.program.contest(bit).map_or(bit, |contest| contest.to);
-                scene.image.mark_provisional(bit, is_provisional && differs);
+                let bit =
+                    context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
+                context.image.mark_provisional(bit, is_provisional && differs);
             }
         }
-        self.show_state(scene, intent);
+        self.show_state(context, permit);
     }
 
     /// Stops for good, with the safe pattern. It is not parked, so a restart finds it as it was.
-    pub fn halt(&mut self, scene: &mut Scene<'_>) {
-        self.set_mode(Mode::Frozen, scene.now);
+    pub fn halt(&mut self, context: &mut Context<'_>) {
+        self.set_mode(Mode::Frozen, context.now);
         self.deadline = None;
-        self.drive = Drive { driven: Pattern::ALL, levels: scene.chart.safe };
-        self.show_outputs(scene, Pattern::ALL, Intent::Unmeant);
-        self.show_setpoints(scene, true, Intent::Unmeant);
-        self.show_state(scene, Intent::Unmeant);
+        self.drive = Drive { driven: Pattern::ALL, levels: context.chart.safe };
+        self.show_outputs(context, Pattern::ALL, Permit::Inhibited);
+        self.show_setpoints(context, true, Permit::Inhibited);
+        self.show_state(context, Permit::Inhibited);
     }
 
-    fn show_outputs(&self, scene: &mut Scene<'_>, which: Pattern, intent: Intent) {
+    fn show_outputs(&self, context: &mut Context<'_>, which: Pattern, permit: Permit) {
         let Drive { driven, levels } = self.drive;
-        let outputs = &scene.chart.outputs;
+        let outputs = &context.chart.outputs;
         for (index, &word) in outputs.words.iter().enumerate() {
             let mut bits = (driven & which).word(index);
-            if scene.program.in_memory(word) {
-                let contested = word.bits(bits).filter(|bit| scene.program.contest(*bit).is_some());
-                bits -= contested.map(Bit::mask).sum::<u16>();
+            if context.program.in_memory(word) {
+                let doubled =
+                    word.bits(bits).filter(|bit| context.program.double_coil(*bit).is_some());
+                bits -= doubled.map(Bit::mask).sum::<u16>();
             }
-            scene.image.write(word, bits, levels.word(index), intent);
+            context.image.write(word, bits, levels.word(index), permit);
         }
         for &(index, point) in outputs.points.iter().filter(|(index, _)| which.is_on(*index)) {
             match self.drives(Some(index)) {
-                Some(on) => write_uncontested(scene, point, on, intent),
+                Some(on) => write_unless_doubled(context, point, on, permit),
                 // The home word may be an `output_word`, which shows released points too.
                 None if outputs.home(index) != point => {
-                    let on = scene.image.values().bit(point);
-                    write_uncontested(scene, outputs.home(index), on, intent);
+                    let on = context.image.values().bit(point);
+                    write_unless_doubled(context, outputs.home(index), on, permit);
                 }
                 None => {}
             }
@@ -92,8 +94,8 @@ impl Drum {
     }
 
     /// Writes its step and its status bits.
-    pub fn show_state(&self, scene: &mut Scene<'_>, intent: Intent) {
-        let place = |state: DrumState| scene.program.places.of_state(scene.id, state);
+    pub fn show_state(&self, context: &mut Context<'_>, permit: Permit) {
+        let place = |state: DrumState| context.program.places.of_state(context.id, state);
         let bits = [
             (DrumState::Complete, self.is_complete()),
             (DrumState::Running, self.mode.is_running()),
@@ -101,17 +103,17 @@ impl Drum {
             (DrumState::Parked, self.parked),
         ];
         let on: u16 = bits.into_iter().filter(|(_, on)| *on).map(|(it, _)| place(it).1).sum();
-        scene.image.write(place(DrumState::Complete).0, u16::MAX, on, intent);
-        scene.image.write(place(DrumState::STEP).0, u16::MAX, self.step.get(), intent);
-        if let Some(counter) = scene.chart.counter {
-            write_uncontested(scene, counter, self.is_complete(), intent);
+        context.image.write(place(DrumState::Complete).0, u16::MAX, on, permit);
+        context.image.write(place(DrumState::STEP).0, u16::MAX, self.step.get(), permit);
+        if let Some(counter) = context.chart.counter {
+            write_unless_doubled(context, counter, self.is_complete(), permit);
         }
     }
 }
 
-/// Writes a bit, unless that is left to its contest.
-fn write_uncontested(scene: &mut Scene<'_>, bit: Bit, on: bool, intent: Intent) {
-    if scene.program.contest(bit).is_none() {
-        scene.image.write_bit(bit, on, intent);
+/// Writes a bit, unless it is a double coil, which the engine writes.
+fn write_unless_doubled(context: &mut Context<'_>, bit: Bit, on: bool, permit: Permit) {
+    if context.program.double_coil(bit).is_none() {
+        context.image.write_bit(bit, on, permit);
     }
 }

@@ -1,6 +1,6 @@
 //! A drum's coils and buttons, and the edges that they and its conditions make.
 
-use super::sensed::{Sensed, Stage};
+use super::condition_values::{ConditionValues, Stage};
 use crate::engine::command::{Button, Coil};
 use crate::engine::program::ids::StepNumber;
 
@@ -44,7 +44,7 @@ struct Seen {
     acknowledge: bool,
 }
 
-/// A condition whose turning true is a start, if that is meant.
+/// A condition whose turning true is a start, unless that is inhibited.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 struct Starter {
     level: bool,
@@ -53,10 +53,10 @@ struct Starter {
 }
 
 impl Starter {
-    /// Whether it has now turned true both as things are, and without what is unmeant.
-    fn fires(&mut self, actual: bool, meant: bool) -> bool {
+    /// Whether it has now turned true both as things are, and in the shadow.
+    fn fires(&mut self, actual: bool, shadow: bool) -> bool {
         self.level = actual;
-        if actual != meant {
+        if actual != shadow {
             return false;
         }
         let was_armed = self.is_armed;
@@ -199,25 +199,30 @@ impl Panel {
         self.expected[Coil::Start as usize] &= !self.start_was_pressed;
     }
 
-    /// Spends every press and edge since the drum's last turn. `meant` is what it would
-    /// sense without the unmeant changes of this instant.
-    pub fn take(&mut self, sensed: Sensed, meant: Sensed, stage: Stage) -> Pulses {
+    /// Spends every press and edge since the drum's last turn. `shadow` is what it would
+    /// sense in the shadow.
+    pub fn take(
+        &mut self,
+        conditions: ConditionValues,
+        shadow: ConditionValues,
+        stage: Stage,
+    ) -> Pulses {
         let now = Seen {
-            stop_when: sensed.stop,
-            ack_when: sensed.acknowledge,
-            jog_when: sensed.jog,
-            jog: sensed.jog || self.coil(Coil::Jog),
-            reset: sensed.reset,
+            stop_when: conditions.stop,
+            ack_when: conditions.acknowledge,
+            jog_when: conditions.jog,
+            jog: conditions.jog || self.coil(Coil::Jog),
+            reset: conditions.reset,
             acknowledge: self.coil(Coil::Acknowledge),
         };
         let before = std::mem::replace(&mut self.seen, now);
         // A drum that comes back to the step in which it jogged this one must not jog it again.
-        let is_repeat = self.expects_jog_when && now.jog_when && stage == Stage::Woken;
+        let is_repeat = self.expects_jog_when && now.jog_when && stage == Stage::FirstScan;
         self.expects_jog_when &= !now.jog_when;
-        let starts = self.start_when.fires(sensed.start, meant.start);
-        let runs = self.run_when.fires(sensed.run, meant.run);
-        if stage == Stage::Waking {
-            return Pulses { stop: sensed.stop, ..Pulses::default() };
+        let starts = self.start_when.fires(conditions.start, shadow.start);
+        let runs = self.run_when.fires(conditions.run, shadow.run);
+        if stage == Stage::Initialising {
+            return Pulses { stop: conditions.stop, ..Pulses::default() };
         }
 
         if runs {
@@ -227,8 +232,8 @@ impl Panel {
         pulses.new_start |= starts;
         // A start that comes as `stop_when` ends is lost, like one that comes before.
         pulses.stop |= now.stop_when || before.stop_when;
-        let is_by_waking = stage == Stage::Woken && !meant.acknowledge;
-        self.requests.acknowledge |= now.ack_when && !before.ack_when && !is_by_waking;
+        let was_found_true = stage == Stage::FirstScan && !shadow.acknowledge;
+        self.requests.acknowledge |= now.ack_when && !before.ack_when && !was_found_true;
         if pulses.jog || (now.jog && !before.jog && !is_repeat) {
             self.requests.jogs = MOST_JOGS.min(self.requests.jogs + 1);
         }

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::course::Course;
 use super::first_out::FirstOut;
+use super::ramp_state::RampState;
 use super::status::Fault;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum};
@@ -35,10 +35,10 @@ pub struct Position {
     pub passes: Vec<u16>,
     /// For each set point.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub setpoints: Vec<Course>,
+    pub setpoints: Vec<RampState>,
     /// Whether it had moved since a cycle last began.
-    #[serde(default)]
-    pub has_set_out: bool,
+    #[serde(default, rename = "has_set_out")]
+    pub is_under_way: bool,
     /// Whether the watchdog was running.
     #[serde(default)]
     pub watched: bool,
@@ -72,8 +72,8 @@ impl Drum {
             paused: self.paused,
             dwell_ns: nanos(self.dwell),
             passes: self.passes.clone(),
-            setpoints: self.courses.clone(),
-            has_set_out: self.has_set_out,
+            setpoints: self.ramps.clone(),
+            is_under_way: self.is_under_way,
             watched: self.fed.is_some(),
             jog_when: self.panel.holds_jog_when(),
         }
@@ -92,7 +92,7 @@ impl Drum {
             self.cycles,
             self.in_step,
             self.dwell,
-            self.has_set_out,
+            self.is_under_way,
         );
         let state = (self.fault, self.is_kept_parked(), self.paused, self.fed.is_some());
         (self.held(), chart.retentive.then_some((place, state, self.panel.holds_jog_when())))
@@ -105,13 +105,16 @@ impl Drum {
         self.towards_timeout = Stopwatch::stopped_at(Duration::from_nanos(kept.towards_timeout_ns));
         self.completion = if kept.complete { Completion::Latched } else { Completion::Unfinished };
         self.cycles = kept.cycles;
-        self.courses.iter_mut().zip(&kept.setpoints).for_each(|(course, kept)| *course = *kept);
-        self.has_set_out = kept.has_set_out;
+        self.ramps
+            .iter_mut()
+            .zip(&kept.setpoints)
+            .for_each(|(ramp_state, kept)| *ramp_state = *kept);
+        self.is_under_way = kept.is_under_way;
         self.dwell = Stopwatch::stopped_at(Duration::from_nanos(kept.dwell_ns));
         self.passes.iter_mut().zip(&kept.passes).for_each(|(passes, done)| *passes = *done);
         self.fed = kept.watched.then_some(Duration::ZERO);
         self.panel.expect_jog_when(kept.jog_when);
-        let has_dosed = kept.dwell_ns != 0 && !chart.step(self.step).extras().entries.is_empty();
+        let has_dosed = kept.dwell_ns != 0 && !chart.step(self.step).options().entries.is_empty();
         let must_park =
             (kept.is_mid_cycle(preset.get()) || has_dosed) && chart.on_restart == OnRestart::Park;
         self.stand_as(kept, must_park);

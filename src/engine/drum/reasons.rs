@@ -3,22 +3,22 @@
 use std::fmt::{self, Write};
 use std::time::Duration;
 
+use super::condition_values::ConditionValues;
+use super::context::Context;
 use super::faults::persists;
-use super::scene::Scene;
-use super::sensed::Sensed;
 use super::settings::Settings;
 use super::status::{Fault, Link, Mode};
 use super::{Completion, Drum};
 use crate::engine::command::Button;
 use crate::engine::links::Links;
 use crate::engine::logic::terms::{Explainer, Tense};
-use crate::engine::memory::image::{Doubt, View};
+use crate::engine::memory::image::{Quality, View};
 use crate::engine::program::condition::Condition;
 use crate::engine::program::figures;
 
 /// What keeps a button from doing anything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hindrance {
+pub enum BlockedReason {
     /// A fault stands.
     Faulted,
     /// What caused the fault, or would cause another, has not gone.
@@ -59,39 +59,39 @@ pub struct Reasons {
     /// The readings that it uses and that have no value, as in `reading temp`.
     pub valueless: String,
     /// Each button that can do nothing now.
-    pub hindered: Vec<(Button, Hindrance)>,
+    pub blocked: Vec<(Button, BlockedReason)>,
 }
 
 /// What a drum can see, for putting it into words.
 #[derive(Clone, Copy)]
-pub struct Outlook<'a> {
+pub struct ExplainContext<'a> {
     pub settings: Settings<'a>,
     pub links: &'a Links,
     pub explainer: Explainer<'a>,
 }
 
-impl Scene<'_> {
+impl Context<'_> {
     /// What a first out is taken from.
-    pub(super) fn outlook(&self) -> Outlook<'_> {
+    pub(super) fn context(&self) -> ExplainContext<'_> {
         let explainer = Explainer {
             program: self.program,
             timers: self.timers,
             reader: self.reader(View::Actual),
             tense: Tense::Past,
         };
-        Outlook { settings: self.settings(), links: self.links, explainer }
+        ExplainContext { settings: self.settings(), links: self.links, explainer }
     }
 }
 
-impl Outlook<'_> {
-    /// Explains a condition, in which a bit that is in `doubt` counts as unknown.
-    fn explain(self, condition: &Condition, doubt: Doubt, out: &mut impl Write) -> fmt::Result {
-        let reader = self.explainer.reader.heeding(doubt);
+impl ExplainContext<'_> {
+    /// Explains a condition, in which a bit that is in `quality` counts as unknown.
+    fn explain(self, condition: &Condition, quality: Quality, out: &mut impl Write) -> fmt::Result {
+        let reader = self.explainer.reader.better_than(quality);
         Explainer { reader, ..self.explainer }.explain(condition, out)
     }
 
     fn explain_guard(self, guard: Option<&Condition>, out: &mut impl Write) -> fmt::Result {
-        guard.map_or(Ok(()), |guard| self.explain(guard, Doubt::Provisional, out))
+        guard.map_or(Ok(()), |guard| self.explain(guard, Quality::Provisional, out))
     }
 
     /// Names the devices that it uses whose links are no better than `best`.
@@ -144,29 +144,29 @@ impl Drum {
     }
 
     /// Why it stands.
-    pub fn reasons(&self, outlook: Outlook<'_>, sensed: Sensed) -> Reasons {
-        let controls = &outlook.settings.chart.controls;
-        let reader = outlook.explainer.reader;
+    pub fn reasons(&self, context: ExplainContext<'_>, conditions: ConditionValues) -> Reasons {
+        let controls = &context.settings.chart.controls;
+        let reader = context.explainer.reader;
         let guard = |guard: &Option<Box<Condition>>| {
-            let is_true = reader.heeding(Doubt::Provisional).holds(guard.as_deref());
-            text(is_true, |out| outlook.explain_guard(guard.as_deref(), out))
+            let is_true = reader.better_than(Quality::Provisional).holds(guard.as_deref());
+            text(is_true, |out| context.explain_guard(guard.as_deref(), out))
         };
-        let timeout = outlook.settings.timeout(self.step);
+        let timeout = context.settings.timeout(self.step);
         let times_out = timeout.and_then(|timeout| self.towards_timeout.reaches(timeout));
-        let hindered = [Button::Run, Button::Jog, Button::Acknowledge]
+        let blocked = [Button::Run, Button::Jog, Button::Acknowledge]
             .into_iter()
-            .filter_map(|button| Some((button, self.hindrance(button, outlook, sensed)?)));
+            .filter_map(|button| Some((button, self.blocked_reason(button, context, conditions)?)));
         Reasons {
-            lacks: text(self.mode == Mode::Waiting, |out| self.write_lack(outlook, out)),
+            lacks: text(self.mode == Mode::Waiting, |out| self.write_lack(context, out)),
             timeout_left: times_out.map(|instant| instant.saturating_sub(reader.now())),
             first_out: text(self.fault.is_some(), |out| out.write_str(self.first_out())),
             faulted_by: guard(&controls.fault),
             held_by: guard(&controls.hold),
             reset_by: guard(&controls.reset),
             stopped_by: guard(&controls.stop),
-            offline: text(true, |out| outlook.name_devices(Link::Read, out)),
-            valueless: text(true, |out| outlook.name_readings(out)),
-            hindered: hindered.collect(),
+            offline: text(true, |out| context.name_devices(Link::Read, out)),
+            valueless: text(true, |out| context.name_readings(out)),
+            blocked: blocked.collect(),
         }
     }
 
@@ -174,36 +174,36 @@ impl Drum {
     pub(super) fn write_first_out(
         &self,
         fault: Fault,
-        outlook: Outlook<'_>,
+        context: ExplainContext<'_>,
         out: &mut impl Write,
     ) -> fmt::Result {
         match fault {
-            Fault::Timeout => self.write_lack(outlook, out),
+            Fault::Timeout => self.write_lack(context, out),
             Fault::Condition => {
-                outlook.explain_guard(outlook.settings.chart.controls.fault.as_deref(), out)
+                context.explain_guard(context.settings.chart.controls.fault.as_deref(), out)
             }
-            Fault::Device => outlook.name_devices(Link::Awaited, out),
-            Fault::Reading => outlook.name_readings(out),
+            Fault::Device => context.name_devices(Link::Awaited, out),
+            Fault::Reading => context.name_readings(out),
             Fault::Watchdog | Fault::State => Ok(()),
         }
     }
 
     /// Writes what keeps its step from ending.
-    fn write_lack(&self, outlook: Outlook<'_>, out: &mut impl Write) -> fmt::Result {
-        let Outlook { settings, explainer: Explainer { reader, .. }, .. } = outlook;
+    fn write_lack(&self, context: ExplainContext<'_>, out: &mut impl Write) -> fmt::Result {
+        let ExplainContext { settings, explainer: Explainer { reader, .. }, .. } = context;
         let step = settings.chart.step(self.step);
         let is_lacking =
-            |event: &&Condition| !reader.heeding(Doubt::Provisional).holds(Some(event));
+            |event: &&Condition| !reader.better_than(Quality::Provisional).holds(Some(event));
         if let Some(event) = step.event.as_deref().filter(is_lacking) {
-            return outlook.explain(event, Doubt::Provisional, out);
+            return context.explain(event, Quality::Provisional, out);
         }
         if settings.waits_for_exit(self.step) {
             let mut separator = "";
-            for goto in &step.extras().gotos {
+            for goto in &step.options().gotos {
                 out.write_str(std::mem::replace(&mut separator, ", or "))?;
-                outlook.explain(&goto.when, Doubt::Unwritten, out)?;
+                context.explain(&goto.when, Quality::Unwritten, out)?;
             }
-            let has_timeout = step.extras().on_timeout.is_some();
+            let has_timeout = step.options().on_timeout.is_some();
             return if has_timeout { write!(out, "{separator}its timeout") } else { Ok(()) };
         }
         let time = Duration::from_millis(settings.time_ms(self.step).into());
@@ -214,26 +214,31 @@ impl Drum {
     }
 
     /// What would keep a press of `button` from doing anything. An aim that is already met does not.
-    fn hindrance(&self, button: Button, outlook: Outlook<'_>, sensed: Sensed) -> Option<Hindrance> {
-        let is_started = self.start_is_on(sensed) && !self.needs_start();
-        let has_way = || self.find_way(outlook.settings, outlook.explainer.reader).is_some();
+    fn blocked_reason(
+        &self,
+        button: Button,
+        context: ExplainContext<'_>,
+        conditions: ConditionValues,
+    ) -> Option<BlockedReason> {
+        let is_started = self.start_is_on(conditions) && !self.needs_start();
+        let has_way = || self.find_way(context.settings, context.explainer.reader).is_some();
         match button {
-            Button::Run if self.fault.is_some() => Some(Hindrance::Faulted),
-            Button::Run if sensed.stop => Some(Hindrance::Stopped),
+            Button::Run if self.fault.is_some() => Some(BlockedReason::Faulted),
+            Button::Run if conditions.stop => Some(BlockedReason::Stopped),
             Button::Run if is_started && self.completion == Completion::Latched => {
-                Some(Hindrance::Complete)
+                Some(BlockedReason::Complete)
             }
             Button::Acknowledge => self
                 .fault
-                .filter(|fault| persists(*fault, sensed))
-                .and(Some(Hindrance::FaultPersists)),
-            Button::Jog if !outlook.settings.chart.kind.has_events() => Some(Hindrance::NoJog),
-            Button::Jog => match self.rule(sensed) {
-                Mode::Reset => Some(Hindrance::InReset),
-                Mode::Faulted => Some(Hindrance::Faulted),
-                Mode::Held => Some(Hindrance::Held),
-                Mode::Complete => Some(Hindrance::Complete),
-                _ => (!has_way()).then_some(Hindrance::NoWayOn),
+                .filter(|fault| persists(*fault, conditions))
+                .and(Some(BlockedReason::FaultPersists)),
+            Button::Jog if !context.settings.chart.kind.has_events() => Some(BlockedReason::NoJog),
+            Button::Jog => match self.rule(conditions) {
+                Mode::Reset => Some(BlockedReason::InReset),
+                Mode::Faulted => Some(BlockedReason::Faulted),
+                Mode::Held => Some(BlockedReason::Held),
+                Mode::Complete => Some(BlockedReason::Complete),
+                _ => (!has_way()).then_some(BlockedReason::NoWayOn),
             },
             Button::Run | Button::Stop | Button::Pause | Button::Reset => None,
         }

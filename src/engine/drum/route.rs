@@ -1,10 +1,10 @@
 //! Where advancing leads: past blank and skipped steps, by `next` and `end`, and round loops.
 
 use super::Drum;
-use super::scene::Scene;
+use super::context::Context;
 use super::settings::Settings;
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Doubt, View};
+use crate::engine::memory::image::{Quality, View};
 use crate::engine::program::chart::Chart;
 use crate::engine::program::ids::{MAX_STEPS, StepNumber};
 
@@ -30,10 +30,10 @@ pub fn leave_loops(passes: &mut [u16], chart: &Chart, step: StepNumber) {
 
 /// Whether advancing passes over a step, as it is skipped or blank.
 pub fn is_passed_over(step: StepNumber, settings: Settings<'_>, reader: Reader<'_>) -> bool {
-    reader.holds(settings.chart.step(step).extras().skip_when.as_ref()) || settings.is_blank(step)
+    reader.holds(settings.chart.step(step).options().skip_when.as_ref()) || settings.is_blank(step)
 }
 
-impl Scene<'_> {
+impl Context<'_> {
     /// Where advancing leads.
     pub(super) fn way(&self, drum: &Drum, view: View) -> Option<Way> {
         drum.find_way(self.settings(), self.reader(view))
@@ -52,9 +52,9 @@ impl Drum {
         let mut at = self.step;
         while hops <= chart.steps.len() {
             hops += 1;
-            let extras = chart.step(at).extras();
+            let options = chart.step(at).options();
             way.step = chart.after(at);
-            if let Some(index) = extras.repeat {
+            if let Some(index) = options.repeat {
                 let repeat = &chart.loops[index];
                 let done = std::mem::take(&mut way.passes[index]).saturating_add(1);
                 if done < settings.passes(repeat) && !has_repeated[index] {
@@ -75,9 +75,9 @@ impl Drum {
     }
 
     /// Where the first `goto` leads that is true: the drum's before the step's own.
-    pub(super) fn open_goto(&self, scene: &Scene<'_>, view: View) -> Option<StepNumber> {
-        let mut gotos = scene.chart.gotos_in(self.step);
-        let reader = scene.reader(view).heeding(Doubt::Unwritten);
+    pub(super) fn open_goto(&self, context: &Context<'_>, view: View) -> Option<StepNumber> {
+        let mut gotos = context.chart.gotos_in(self.step);
+        let reader = context.reader(view).better_than(Quality::Unwritten);
         gotos.find(|goto| reader.holds(Some(&goto.when))).map(|goto| goto.to)
     }
 

@@ -3,62 +3,68 @@
 use std::time::Duration;
 
 use super::Drum;
-use super::course::{Course, Slope};
-use super::scene::Scene;
+use super::context::Context;
+use super::ramp_state::{RampState, Slope};
 use super::status::Mode;
 use crate::engine::logic::segment::Segment;
-use crate::engine::memory::image::{Intent, View};
+use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::chart::{Chart, MAX_TIME_MS};
 use crate::engine::program::formula::Purpose;
 use crate::engine::program::value::{Ramp, Real, SetpointRule, Value};
 
 impl Drum {
     fn settings<'a>(&self, chart: &'a Chart) -> &'a [SetpointRule] {
-        &chart.step(self.step).extras().settings
+        &chart.step(self.step).options().settings
     }
 
     /// Starts the step's ramps if `may_start`, and plans again any whose target or pace has been
     /// edited. Says whether any changed.
-    pub(super) fn plan_ramps(&mut self, scene: &mut Scene<'_>, may_start: bool) -> bool {
+    pub(super) fn plan_ramps(&mut self, context: &mut Context<'_>, may_start: bool) -> bool {
         let mut has_changed = false;
         let mut longest = None;
-        for setting in self.settings(scene.chart) {
+        for setting in self.settings(context.chart) {
             let Some(ramp) = &setting.ramp else { continue };
-            let course = self.courses[setting.setpoint];
-            let plan =
-                self.plan(setting, ramp, scene).filter(|_| may_start || course.ramp.is_some());
-            let plan = plan.or(course.ramp);
-            has_changed |= plan != course.ramp;
-            self.courses[setting.setpoint].ramp = plan;
+            let ramp_state = self.ramps[setting.setpoint];
+            let plan = self
+                .plan(setting, ramp, context)
+                .filter(|_| may_start || ramp_state.ramp.is_some());
+            let plan = plan.or(ramp_state.ramp);
+            has_changed |= plan != ramp_state.ramp;
+            self.ramps[setting.setpoint].ramp = plan;
             longest = longest.max(plan.filter(|_| ramp.rate.is_some()).map(|plan| plan.ends_ns));
         }
         if let Some(nanos) = longest {
             let millis = nanos.div_ceil(1_000_000).min(MAX_TIME_MS.into());
-            scene.image.write_number(scene.chart.step(self.step).time_at, 2, millis, Intent::Meant);
+            context.image.write_number(
+                context.chart.step(self.step).time_at,
+                2,
+                millis,
+                Permit::MayStart,
+            );
             if has_changed {
                 // The ramp's own time is no edit of the step's.
-                self.time_and_mask.0 = self.time(scene);
+                self.time_and_mask.0 = self.time(context);
             }
         }
         has_changed
     }
 
     /// The plan that a ramp should have now, unless it reads a number that has no value.
-    fn plan(&self, setting: &SetpointRule, ramp: &Ramp, scene: &Scene<'_>) -> Option<Slope> {
-        let setpoint = &scene.chart.values_of(Purpose::Setpoint)[setting.setpoint];
-        let course = self.courses[setting.setpoint];
-        let reader = scene.reader(View::Actual);
-        let elapsed = self.in_step.read(scene.now);
+    fn plan(&self, setting: &SetpointRule, ramp: &Ramp, context: &Context<'_>) -> Option<Slope> {
+        let setpoint = &context.chart.values_of(Purpose::Setpoint)[setting.setpoint];
+        let ramp_state = self.ramps[setting.setpoint];
+        let reader = context.reader(View::Actual);
+        let elapsed = self.in_step.read(context.now);
         let to = Real(setpoint.clamp(reader.evaluate(&setting.target)?));
         let pace = Real(match &ramp.rate {
             Some((rate, millis)) => reader.evaluate(rate)? / *millis as f64,
-            None => self.time(scene).as_secs_f64(),
+            None => self.time(context).as_secs_f64(),
         });
-        let from = match (course.ramp, &ramp.from) {
+        let from = match (ramp_state.ramp, &ramp.from) {
             (Some(plan), _) if (plan.to, plan.pace) == (to, pace) => return Some(plan),
             (Some(plan), _) => plan.segment(setpoint).at(elapsed),
             (None, Some(from)) => setpoint.clamp(reader.evaluate(from)?),
-            (None, None) => setpoint.clamp(course.before.map_or(setpoint.default, |it| it.0)),
+            (None, None) => setpoint.clamp(ramp_state.before.map_or(setpoint.default, |it| it.0)),
         };
         let ends = match ramp.rate {
             Some(_) => {
@@ -67,7 +73,7 @@ impl Drum {
                         ((to.0 - from).abs() / pace.0).round().min(MAX_TIME_MS.into()) as u64,
                     )
             }
-            None => self.time(scene).max(elapsed),
+            None => self.time(context).max(elapsed),
         };
         Some(Slope {
             from: Real(from),
@@ -79,16 +85,16 @@ impl Drum {
     }
 
     /// What the current step gives a set point, from now until its next turn. With none, it is safe.
-    fn course_of(
+    fn segment_of(
         &self,
         index: usize,
         setpoint: &Value,
-        scene: &Scene<'_>,
+        context: &Context<'_>,
         view: View,
     ) -> Option<Segment> {
-        let setting = self.settings(scene.chart).iter().find(|it| it.setpoint == index)?;
+        let setting = self.settings(context.chart).iter().find(|it| it.setpoint == index)?;
         if setting.ramp.is_some() {
-            let by_step = self.courses[index].ramp?.segment(setpoint);
+            let by_step = self.ramps[index].ramp?.segment(setpoint);
             let instants =
                 self.in_step.reaches(by_step.start.0).zip(self.in_step.reaches(by_step.end.0));
             return Some(match instants.filter(|_| self.mode == Mode::Timing) {
@@ -96,49 +102,53 @@ impl Drum {
                     let from = by_step.at(self.in_step.read(began));
                     Segment { start: (began, from), end: (ends, by_step.end.1), ..by_step }
                 }
-                None => Segment::level(by_step.at(self.in_step.read(scene.now))),
+                None => Segment::level(by_step.at(self.in_step.read(context.now))),
             });
         }
-        let reader = scene.reader(view);
+        let reader = context.reader(view);
         let value = reader.evaluate(&setting.target)?;
         // It may follow another set point's ramp.
         Some(match reader.horizon([&setting.target]) {
             Some(ends) => {
                 let end = (ends, reader.at(ends).evaluate(&setting.target)?);
-                Segment { start: (scene.now, value), end, range: setpoint.range }
+                Segment { start: (context.now, value), end, range: setpoint.range }
             }
             None => Segment::level(setpoint.clamp(value)),
         })
     }
 
     /// Writes every set point: the step's value, or the safe one if `is_safe`.
-    pub(super) fn show_setpoints(&self, scene: &mut Scene<'_>, is_safe: bool, intent: Intent) {
-        for (index, setpoint) in scene.chart.values_of(Purpose::Setpoint).iter().enumerate() {
-            let course =
-                |view: View| self.course_of(index, setpoint, scene, view).filter(|_| !is_safe);
-            let actual = course(View::Actual);
-            let is_swayed = scene.image.has_unmeant() && course(View::Meant) != actual;
+    pub(super) fn show_setpoints(&self, context: &mut Context<'_>, is_safe: bool, permit: Permit) {
+        for (index, setpoint) in context.chart.values_of(Purpose::Setpoint).iter().enumerate() {
+            let ramp_state =
+                |view: View| self.segment_of(index, setpoint, context, view).filter(|_| !is_safe);
+            let actual = ramp_state(View::Actual);
+            let differs_in_shadow =
+                context.image.has_inhibited() && ramp_state(View::Shadow) != actual;
             let segment = actual.unwrap_or(Segment::level(setpoint.default));
             segment.write(
-                scene.image,
+                context.image,
                 setpoint.source.at(),
-                if is_swayed { Intent::Unmeant } else { intent },
+                if differs_in_shadow { Permit::Inhibited } else { permit },
             );
         }
     }
 
     /// When a set point that follows another's ramp must be worked out again.
-    pub(super) fn next_setpoint_corner(&self, scene: &Scene<'_>) -> Option<Duration> {
-        let followers = self.settings(scene.chart).iter().filter(|setting| setting.ramp.is_none());
-        followers.filter_map(|setting| scene.reader(View::Actual).horizon([&setting.target])).min()
+    pub(super) fn next_setpoint_corner(&self, context: &Context<'_>) -> Option<Duration> {
+        let followers =
+            self.settings(context.chart).iter().filter(|setting| setting.ramp.is_none());
+        followers
+            .filter_map(|setting| context.reader(View::Actual).horizon([&setting.target]))
+            .min()
     }
 
     /// Call on leaving a step for another, so that a ramp there starts from what this one was giving.
-    pub(super) fn hand_on_setpoints(&mut self, scene: &Scene<'_>) {
-        for (index, setpoint) in scene.chart.values_of(Purpose::Setpoint).iter().enumerate() {
-            let giving = self.course_of(index, setpoint, scene, View::Actual);
-            self.courses[index] =
-                Course { before: giving.map(|it| Real(it.at(scene.now))), ramp: None };
+    pub(super) fn hand_on_setpoints(&mut self, context: &Context<'_>) {
+        for (index, setpoint) in context.chart.values_of(Purpose::Setpoint).iter().enumerate() {
+            let giving = self.segment_of(index, setpoint, context, View::Actual);
+            self.ramps[index] =
+                RampState { before: giving.map(|it| Real(it.at(context.now))), ramp: None };
         }
     }
 }

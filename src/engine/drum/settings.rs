@@ -52,7 +52,7 @@ impl<'a> Settings<'a> {
 
     /// A step's time, in milliseconds.
     pub fn time_ms(self, step: StepNumber) -> u32 {
-        if let Some(time) = &self.chart.step(step).extras().time {
+        if let Some(time) = &self.chart.step(step).options().time {
             return self.whole(&time.formula) as u32;
         }
         let at = self.chart.step(step).time_at;
@@ -67,7 +67,7 @@ impl<'a> Settings<'a> {
     /// A step's timeout.
     pub fn timeout(self, step: StepNumber) -> Option<Duration> {
         let step = self.chart.step(step);
-        let derived = step.extras().timeout.as_ref();
+        let derived = step.options().timeout.as_ref();
         derived.map(|timeout| Duration::from_millis(self.whole(&timeout.formula))).or(step.timeout)
     }
 

@@ -158,8 +158,8 @@ pub struct Status {
     pub outputs: Pattern,
     /// The inputs.
     pub inputs: Pattern,
-    /// While it is parked, which of its chart's first 64 escapes are on.
-    pub escaped: Pattern,
+    /// While it is parked, which of the first 64 outputs that Stop may leave on are on.
+    pub left_on: Pattern,
     /// The current step's mask.
     pub mask: Pattern,
     /// The command coils, with Start in bit 0.
@@ -210,10 +210,11 @@ impl Status {
         self.coils >> coil as u16 & 1 == 1
     }
 
-    /// Fills in `escaped`, where `level` gives each signal's level.
-    pub fn note_escapes(&mut self, chart: &Chart, mut level: impl FnMut(Signal) -> bool) {
+    /// Fills in `left_on`, where `level` gives each signal's level.
+    pub fn note_left_on(&mut self, chart: &Chart, mut level: impl FnMut(Signal) -> bool) {
         let watched = if self.parked { Pattern::BITS } else { 0 };
-        self.escaped = Pattern::of(chart.escapes.iter().take(watched).map(|it| level(it.signal)));
+        self.left_on =
+            Pattern::of(chart.left_on_by_stop.iter().take(watched).map(|it| level(it.signal)));
     }
 
     /// One word of the manuals' counter block, in binary.

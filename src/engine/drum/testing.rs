@@ -3,18 +3,22 @@
 use std::time::Duration;
 
 use super::Drum;
+use super::condition_values::ConditionValues;
 use super::manual::Manual;
-use super::sensed::Sensed;
 use super::status::Link;
 
 impl Drum {
     /// What keeps any output from being tested, as the end of a sentence that begins with "while".
-    pub fn obstacle_to_tests(&self, sensed: Sensed, devices: Link) -> Option<&'static str> {
+    pub fn obstacle_to_tests(
+        &self,
+        conditions: ConditionValues,
+        devices: Link,
+    ) -> Option<&'static str> {
         if self.fault.is_some() {
             Some("it has a fault")
         } else if !self.parked {
             Some("it is not parked: press Stop first")
-        } else if sensed.stop {
+        } else if conditions.stop {
             Some("its stop_when is true")
         } else {
             (devices != Link::Online).then_some("one of its devices is offline")

@@ -3,13 +3,13 @@
 //! A drum has a turn whenever something that it reads has changed, so it may have several in one
 //! scan. What it does is meant if it comes of an input, a start or its own progress.
 
+use super::condition_values::{ConditionValues, Stage};
+use super::context::Context;
 use super::movement::Move;
-use super::scene::Scene;
-use super::sensed::{Sensed, Stage};
 use super::status::Mode;
 use super::{Completion, Drum, Progress, recipes};
 use crate::engine::event::{Cause, Change};
-use crate::engine::memory::image::{Intent, View};
+use crate::engine::memory::image::{Permit, View};
 
 /// How a turn ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,65 +22,67 @@ pub enum Turn {
 }
 
 impl Drum {
-    /// Takes a turn. With `Intent::Unmeant`, nothing that it does in it is meant.
+    /// Takes a turn. With `Permit::Inhibited`, nothing that it does in it is meant.
     pub fn turn(
         &mut self,
-        scene: &mut Scene<'_>,
-        intent: Intent,
+        context: &mut Context<'_>,
+        permit: Permit,
         report: &mut impl FnMut(Change),
     ) -> Turn {
         let before = self.standing();
         let was_parked = self.parked;
-        if self.is_between_batches(scene) {
-            recipes::activate(scene, report);
+        if self.is_between_batches(context) {
+            recipes::activate(context, report);
         }
-        self.reset_when = scene.judge_reset(self.reset_when);
-        let mut sensed = scene.sense(self);
-        let meant = scene.sense_meant(self);
-        self.end_pulse(scene);
-        let pulses = self.panel.take(sensed, meant.unwrap_or(sensed), scene.stage);
-        let intervened = self.supervise(scene, sensed, pulses, report);
+        self.reset_when = context.judge_reset(self.reset_when);
+        let mut conditions = context.sense(self);
+        let shadow = context.sense_shadow(self);
+        self.end_pulse(context);
+        let pulses = self.panel.take(conditions, shadow.unwrap_or(conditions), context.stage);
+        let intervened = self.supervise(context, conditions, pulses, report);
         let was_asked_to_reset = self.panel.requests.reset;
-        sensed.reset = self.reset_in_force(sensed, scene);
-        let enters_reset = sensed.reset && self.mode != Mode::Reset && !was_asked_to_reset;
-        if enters_reset && !intervened && scene.stage != Stage::Waking {
+        conditions.reset = self.reset_in_force(conditions, context);
+        let enters_reset = conditions.reset && self.mode != Mode::Reset && !was_asked_to_reset;
+        if enters_reset && !intervened && context.stage != Stage::Initialising {
             return Turn::ResetIsNext;
         }
 
         let is_released = matches!(self.mode, Mode::Reset | Mode::Held)
-            && self.rule(sensed) != self.mode
+            && self.rule(conditions) != self.mode
             && !self.progress.started;
-        let mut is_unmeant = intent == Intent::Unmeant
-            || scene.stage == Stage::Waking
+        let mut is_inhibited = permit == Permit::Inhibited
+            || context.stage == Stage::Initialising
             || intervened
             || (pulses.start_dropped && !self.progress.started)
             || is_released
             // Only a test changes the outputs of a drum that stays parked.
-            || (scene.chart.manual && was_parked && self.parked)
-            || self.time_and_mask != self.time_and_mask_in(scene)
-            || self.is_swayed(sensed, meant);
+            || (context.chart.manual && was_parked && self.parked)
+            || self.time_and_mask != self.time_and_mask_in(context)
+            || self.differs_in_shadow(conditions, shadow);
 
-        if self.plan_ramps(scene, self.rule(sensed).is_running()) {
+        if self.plan_ramps(context, self.rule(conditions).is_running()) {
             // The step's event may read the set point.
-            self.show(scene, if is_unmeant { Intent::Unmeant } else { self.intent() });
-            sensed = Sensed { reset: sensed.reset, ..scene.sense(self) };
-            is_unmeant |= scene.image.has_unmeant() && !self.progress.started;
+            self.show(context, if is_inhibited { Permit::Inhibited } else { self.permit() });
+            conditions = ConditionValues { reset: conditions.reset, ..context.sense(self) };
+            is_inhibited |= context.image.has_inhibited() && !self.progress.started;
         }
-        let mut since = scene.now;
-        if let Some(Move { cause, began, is_swayed }) = self.make_move(scene, sensed, report) {
+        let mut since = context.now;
+        if let Some(Move { cause, began, differs_in_shadow }) =
+            self.make_move(context, conditions, report)
+        {
             since = began;
-            self.progress.unmeant |= is_unmeant || is_swayed || !cause.is_progress();
-            sensed = self.arrive(scene, cause, sensed, report);
-            is_unmeant |= self.is_swayed(sensed, scene.sense_meant(self));
+            self.progress.inhibited |= is_inhibited || differs_in_shadow || !cause.is_progress();
+            conditions = self.arrive(context, cause, conditions, report);
+            is_inhibited |= self.differs_in_shadow(conditions, context.sense_shadow(self));
         }
-        self.time_and_mask = self.time_and_mask_in(scene);
-        self.set_mode(self.rule(sensed), since);
-        self.has_no_way = sensed.has_no_way && self.mode == Mode::Waiting;
-        self.progress.is_due = self.is_due(scene, sensed, View::Actual);
-        is_unmeant |= self.progress.is_due && !self.is_due(scene, sensed, View::Meant);
-        self.progress.unmeant |= is_unmeant && self.standing() != before;
-        self.show(scene, if is_unmeant { Intent::Unmeant } else { self.intent() });
-        self.deadline = self.next_deadline(scene);
+        self.time_and_mask = self.time_and_mask_in(context);
+        self.set_mode(self.rule(conditions), since);
+        self.has_no_way = conditions.has_no_way && self.mode == Mode::Waiting;
+        self.progress.is_due = self.is_due(context, conditions, View::Actual);
+        is_inhibited |= self.progress.is_due && !self.is_due(context, conditions, View::Shadow);
+        self.progress.inhibited |= is_inhibited && self.standing() != before;
+        self.show(context, if is_inhibited { Permit::Inhibited } else { self.permit() });
+        self.deadline = self.next_deadline(context);
         Turn::Done
     }
 
@@ -88,22 +90,22 @@ impl Drum {
     /// from the instant at which it began, so its event must be looked at now.
     fn arrive(
         &mut self,
-        scene: &mut Scene<'_>,
+        context: &mut Context<'_>,
         cause: Cause,
-        before: Sensed,
+        before: ConditionValues,
         report: &mut impl FnMut(Change),
-    ) -> Sensed {
+    ) -> ConditionValues {
         if let Completion::Pulse(_) = self.completion {
-            self.completion = Completion::Pulse(self.intent());
+            self.completion = Completion::Pulse(self.permit());
         }
-        if !self.has_set_out && self.completion != Completion::Latched {
-            recipes::activate(scene, report);
+        if !self.is_under_way && self.completion != Completion::Latched {
+            recipes::activate(context, report);
         }
-        self.plan_ramps(scene, self.rule(before).is_running());
-        self.show(scene, self.intent());
-        let sensed = scene.sense(self);
-        self.progress.stays_in_reset = cause == Cause::Reset && before.reset && !sensed.reset;
-        Sensed { reset: before.reset, ..sensed }
+        self.plan_ramps(context, self.rule(before).is_running());
+        self.show(context, self.permit());
+        let conditions = context.sense(self);
+        self.progress.stays_in_reset = cause == Cause::Reset && before.reset && !conditions.reset;
+        ConditionValues { reset: before.reset, ..conditions }
     }
 
     /// Ends an instant in which it had a turn. Says whether it needs one in the next, come what may.
@@ -112,7 +114,7 @@ impl Drum {
         let is_due = self.progress.is_due;
         self.progress.started = false;
         self.progress.barred = false;
-        self.progress.unmeant &= is_due;
+        self.progress.inhibited &= is_due;
         let requests = self.panel.requests;
         is_due
             || requests.reset
@@ -127,8 +129,8 @@ impl Drum {
     }
 
     /// Whether what it has done in this instant is meant.
-    pub fn intent(&self) -> Intent {
-        if self.progress.unmeant { Intent::Unmeant } else { Intent::Meant }
+    pub fn permit(&self) -> Permit {
+        if self.progress.inhibited { Permit::Inhibited } else { Permit::MayStart }
     }
 
     /// All that decides what the drum shows and does next.
@@ -137,19 +139,25 @@ impl Drum {
     }
 
     /// Whether the drum would follow another rule but for the unmeant changes of this instant.
-    fn is_swayed(&self, sensed: Sensed, meant: Option<Sensed>) -> bool {
-        let rule = |meant: Sensed| self.rule(Sensed { reset: sensed.reset, ..meant });
-        meant.is_some_and(|meant| rule(meant) != self.rule(sensed))
+    fn differs_in_shadow(
+        &self,
+        conditions: ConditionValues,
+        shadow: Option<ConditionValues>,
+    ) -> bool {
+        let rule = |shadow: ConditionValues| {
+            self.rule(ConditionValues { reset: conditions.reset, ..shadow })
+        };
+        shadow.is_some_and(|shadow| rule(shadow) != self.rule(conditions))
     }
 
     /// Turns off a Complete bit that has been on for a scan.
-    fn end_pulse(&mut self, scene: &mut Scene<'_>) {
-        if let Completion::Pulse(intent) = self.completion
+    fn end_pulse(&mut self, context: &mut Context<'_>) {
+        if let Completion::Pulse(permit) = self.completion
             && !self.progress.moved
-            && scene.stage != Stage::Waking
+            && context.stage != Stage::Initialising
         {
             self.completion = Completion::Unfinished;
-            self.show_state(scene, intent);
+            self.show_state(context, permit);
         }
     }
 }

@@ -1,6 +1,5 @@
 //! Conditions, rungs, flags, counters and timers at work, and the list of what is left to solve.
 
-pub mod agenda;
 mod crossing;
 pub mod flags;
 pub mod reader;
@@ -9,3 +8,4 @@ pub mod schedule;
 pub mod segment;
 pub mod terms;
 pub mod timers;
+pub mod work_queue;

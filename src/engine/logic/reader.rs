@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::segment::Segment;
-use crate::engine::memory::image::{Doubt, Image, View};
+use crate::engine::memory::image::{Image, Quality, View};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::{Condition, Facts};
@@ -21,7 +21,7 @@ pub struct Reader<'a> {
     view: View,
     now: Duration,
     /// A bit in this doubt, or in a graver one, is unknown.
-    heeded: Option<Doubt>,
+    minimum: Option<Quality>,
     /// A bit that is known whatever doubt it is in.
     own: Option<Bit>,
 }
@@ -29,13 +29,13 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     /// Reads the image of `program` in `view`, and takes a bit that is in doubt as it reads.
     pub fn new(image: &'a Image, program: &Program, view: View) -> Self {
-        Self { image, places: program.places, view, now: image.now(), heeded: None, own: None }
+        Self { image, places: program.places, view, now: image.now(), minimum: None, own: None }
     }
 
     /// A reader to which a bit in this doubt, or in a graver one, is unknown.
     #[must_use]
-    pub fn heeding(self, doubt: Doubt) -> Self {
-        Self { heeded: Some(doubt), ..self }
+    pub fn better_than(self, quality: Quality) -> Self {
+        Self { minimum: Some(quality), ..self }
     }
 
     /// A reader that knows `bit`. A latch knows its own bit, or a doubt would latch too.
@@ -84,10 +84,10 @@ impl<'a> Reader<'a> {
     }
 
     fn is_unknown(self, bit: Bit) -> bool {
-        let is_heeded = |heeded: Doubt| {
-            self.image.doubt_in(bit, self.view).is_some_and(|doubt| doubt <= heeded)
+        let is_too_poor = |minimum: Quality| {
+            self.image.quality_in(bit, self.view).is_some_and(|quality| quality <= minimum)
         };
-        self.heeded.is_some_and(is_heeded) && self.own != Some(bit)
+        self.minimum.is_some_and(is_too_poor) && self.own != Some(bit)
     }
 
     /// A condition's value, unless that depends on what is unknown.

@@ -1,15 +1,15 @@
 //! Solving a rung, or a flag that is like one, where some of what it reads may be unknown.
 
 use super::reader::Reader;
-use crate::engine::memory::image::{Doubt, Image, Intent, Solved, View};
+use crate::engine::memory::image::{Image, Permit, Quality, Solved, View};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;
-use crate::engine::program::plan::Plan;
+use crate::engine::program::dependency_graph::DependencyGraph;
 
-/// What a rung does while its value depends on a bit that is in doubt, and yet is not unread.
+/// What a rung does while its value depends on a bit of poor quality that has been read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum InDoubt {
+pub enum IfUnknown {
     /// It takes that bit as it reads.
     Follow,
     /// It follows them too, but does not turn on. That is for a latch, which would stay on.
@@ -18,63 +18,64 @@ pub enum InDoubt {
     Wait,
 }
 
-/// Gives a rung's bit its value. With `Intent::Unmeant`, no change of it is meant.
+/// Gives a rung's bit its value. With `Permit::Inhibited`, no change of it may start a drum.
 pub fn solve(
     (out, when): (Bit, &Condition),
     program: &Program,
     image: &mut Image,
-    in_doubt: InDoubt,
-    intent: Intent,
+    if_unknown: IfUnknown,
+    permit: Permit,
 ) {
     let solve_in = |view: View| {
         let reader = Reader::new(image, program, view).knowing(out);
-        if let Some(on) = reader.heeding(Doubt::Unwritten).value(when) {
-            return Solved { on, doubt: None };
+        if let Some(on) = reader.better_than(Quality::Unwritten).value(when) {
+            return Solved { on, quality: None };
         }
         // A heater must not stay on because its sensor has broken.
-        if reader.heeding(Doubt::NoValue).value(when).is_none() {
-            return Solved { on: false, doubt: Some(Doubt::NoValue) };
+        if reader.better_than(Quality::NoValue).value(when).is_none() {
+            return Solved { on: false, quality: Some(Quality::NoValue) };
         }
         let was_on = image.bit(out, view);
-        let Some(as_it_reads) = reader.heeding(Doubt::Unread).value(when) else {
+        let Some(as_it_reads) = reader.better_than(Quality::Unread).value(when) else {
             // It cannot turn on. It stays on only while the last values that were read keep it so.
             let on = was_on && reader.value(when) == Some(true);
-            return Solved { on, doubt: Some(Doubt::Unread) };
+            return Solved { on, quality: Some(Quality::Unread) };
         };
-        let on = match in_doubt {
-            InDoubt::Follow => as_it_reads,
-            InDoubt::StayOff => as_it_reads && was_on,
-            InDoubt::Wait => was_on,
+        let on = match if_unknown {
+            IfUnknown::Follow => as_it_reads,
+            IfUnknown::StayOff => as_it_reads && was_on,
+            IfUnknown::Wait => was_on,
         };
-        let is_unknown = |doubt: &Doubt| reader.heeding(*doubt).value(when).is_none();
-        Solved { on, doubt: Doubt::ALL.into_iter().find(is_unknown) }
+        let is_unknown = |quality: &Quality| reader.better_than(*quality).value(when).is_none();
+        Solved { on, quality: Quality::ALL.into_iter().find(is_unknown) }
     };
     let actual = solve_in(View::Actual);
-    let meant = match intent {
-        Intent::Unmeant => {
-            Solved { on: image.bit(out, View::Meant), doubt: image.doubt_in(out, View::Meant) }
-        }
-        Intent::Meant if image.has_unmeant() => solve_in(View::Meant),
-        Intent::Meant => actual,
+    let shadow = match permit {
+        Permit::Inhibited => Solved {
+            on: image.bit(out, View::Shadow),
+            quality: image.quality_in(out, View::Shadow),
+        },
+        Permit::MayStart if image.has_inhibited() => solve_in(View::Shadow),
+        Permit::MayStart => actual,
     };
-    image.write_views(out, actual, meant);
+    image.write_views(out, actual, shadow);
 }
 
-/// Puts in doubt each rung that a bit in doubt can reach, and no other. Solving then clears those
+/// Marks each rung that a bit of poor quality can reach, and no other. Solving then clears those
 /// that do not depend on it. Marking them first keeps one that is solved early from seeing a value
 /// that was never worked out.
-pub fn spread_doubt(program: &Program, plan: &Plan, image: &mut Image) {
+pub fn spread_quality(program: &Program, graph: &DependencyGraph, image: &mut Image) {
     for (out, _) in program.coils() {
-        image.mark_doubt(out.word(), out.mask(), None);
+        image.mark_quality(out.word(), out.mask(), None);
     }
-    image.tidy_doubts();
-    let mut open: Vec<Bit> = image.doubted().flat_map(|(word, bits)| word.bits(bits)).collect();
+    image.tidy_marks();
+    let mut open: Vec<Bit> = image.marked().flat_map(|(word, bits)| word.bits(bits)).collect();
     while let Some(bit) = open.pop() {
-        let doubt = image.doubt(bit);
-        for rank in plan.readers((bit.word(), bit.mask())) {
-            let Some((out, _)) = plan.nodes()[rank].coil(program) else { continue };
-            if image.doubt(out).is_none_or(|own| Some(own) > doubt) {
-                image.mark_doubt(out.word(), out.mask(), doubt);
+        let quality = image.quality(bit);
+        for rank in graph.readers((bit.word(), bit.mask())) {
+            let Some((out, _)) = graph.nodes()[rank].coil(program) else { continue };
+            if image.quality(out).is_none_or(|own| Some(own) > quality) {
+                image.mark_quality(out.word(), out.mask(), quality);
                 open.push(out);
             }
         }

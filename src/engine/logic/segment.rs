@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::memory::image::{Image, Intent, View};
+use crate::engine::memory::image::{Image, Permit, View};
 use crate::engine::memory::store::Word;
 use crate::engine::program::formula::{self, Source};
 
@@ -50,7 +50,7 @@ impl Segment {
     }
 
     /// Writes it there.
-    pub fn write(self, image: &mut Image, at: Word, intent: Intent) {
+    pub fn write(self, image: &mut Image, at: Word, permit: Permit) {
         let nanos = |instant: Duration| instant.as_nanos() as u64;
         let parts: [u64; Source::SEGMENT_WORDS / 4] = [
             nanos(self.start.0),
@@ -61,7 +61,7 @@ impl Segment {
             self.range.1.to_bits(),
         ];
         for (index, part) in parts.into_iter().enumerate() {
-            image.write_number(at.plus(4 * index), 4, part, intent);
+            image.write_number(at.plus(4 * index), 4, part, permit);
         }
     }
 }

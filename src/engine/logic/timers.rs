@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::crossing;
 use super::reader::Reader;
 use super::schedule::Schedule;
-use crate::engine::memory::image::{Doubt, Image, Intent, View};
+use crate::engine::memory::image::{Image, Permit, Quality, View};
 use crate::engine::program::Program;
 use crate::engine::program::condition::{Delay, Expression};
 use crate::engine::program::ids::TimerId;
@@ -17,9 +17,9 @@ use crate::engine::program::ids::TimerId;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     /// Its input changed.
-    Change(Intent),
+    Change(Permit),
     /// Its input became known, by a first read or a value that was put back.
-    Finding,
+    InitialValue,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -61,12 +61,12 @@ impl Timers {
         self.schedule.set(id.index(), old.deadline(was));
     }
 
-    /// Lets those run out that are due, and that a finding began or else that none did. Says
+    /// Lets those run out that are due, and that an initial value began or else that none did. Says
     /// whether there were any.
     pub fn expire(
         &mut self,
         now: Duration,
-        findings: bool,
+        initial_values: bool,
         program: &Program,
         image: &mut Image,
     ) -> bool {
@@ -74,13 +74,13 @@ impl Timers {
         let mut from = 0;
         while let Some(index) = self.schedule.next_due(from, now) {
             from = index + 1;
-            let intent = match self.states[index].began {
-                Some((_, Origin::Finding)) if findings => Intent::Unmeant,
-                Some((_, Origin::Change(intent))) if !findings => intent,
+            let permit = match self.states[index].began {
+                Some((_, Origin::InitialValue)) if initial_values => Permit::Inhibited,
+                Some((_, Origin::Change(permit))) if !initial_values => permit,
                 _ => continue,
             };
             any = true;
-            self.run_out(TimerId::new(index), intent, program, image);
+            self.run_out(TimerId::new(index), permit, program, image);
         }
         any
     }
@@ -90,7 +90,7 @@ impl Timers {
         &mut self,
         id: TimerId,
         now: Duration,
-        intent: Intent,
+        permit: Permit,
         program: &Program,
         image: &mut Image,
     ) {
@@ -99,20 +99,21 @@ impl Timers {
         if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
             let crossing = crossing::next(comparison, Reader::new(image, program, View::Actual));
             self.schedule.set(id.index(), crossing);
-            state.began = Some((now, Origin::Change(Intent::Meant)));
+            state.began = Some((now, Origin::Change(Permit::MayStart)));
             return;
         }
-        let value = |view: View, doubt: Doubt| {
-            timer.input.known(&Reader::new(image, program, view).heeding(doubt))
+        let value = |view: View, quality: Quality| {
+            timer.input.known(&Reader::new(image, program, view).better_than(quality))
         };
         // A guard's `for` runs on an input that is yet to be written again, as the guard would act on it.
-        let heeded = if timer.delay == Delay::On { Doubt::Provisional } else { Doubt::Unwritten };
-        let input = value(View::Actual, heeded);
-        let intent = if value(View::Meant, heeded) == input { intent } else { Intent::Unmeant };
+        let minimum =
+            if timer.delay == Delay::On { Quality::Provisional } else { Quality::Unwritten };
+        let input = value(View::Actual, minimum);
+        let permit = if value(View::Shadow, minimum) == input { permit } else { Permit::Inhibited };
         let was_unknown = state.has_looked && state.input.is_none();
-        let origin = if was_unknown { Origin::Finding } else { Origin::Change(intent) };
+        let origin = if was_unknown { Origin::InitialValue } else { Origin::Change(permit) };
         let was_true = state.input == Some(true);
-        state.input = value(View::Actual, Doubt::Unwritten);
+        state.input = value(View::Actual, Quality::Unwritten);
         state.has_looked = true;
         let length = Reader::new(image, program, View::Actual).duration(&timer.length);
 
@@ -120,7 +121,7 @@ impl Timers {
         let is_true = input == Some(true);
         if is_true == (timer.delay == Delay::Off) {
             state.began = None;
-            image.write_bit(bit, is_true, intent);
+            image.write_bit(bit, is_true, permit);
         } else if state.began.is_none() && (is_true || was_true) {
             state.began = Some((now, origin));
         }
@@ -128,11 +129,11 @@ impl Timers {
         match state.began {
             // With no length it runs out as it begins. Otherwise it has, or its length was changed.
             Some((began, _)) if began + length <= now => {
-                let intent = if began == now { intent } else { Intent::Unmeant };
-                self.run_out(id, intent, program, image);
+                let permit = if began == now { permit } else { Permit::Inhibited };
+                self.run_out(id, permit, program, image);
             }
             Some(_) if timer.delay == Delay::On => {
-                image.write_bit(bit, false, Intent::Unmeant);
+                image.write_bit(bit, false, Permit::Inhibited);
             }
             _ => {}
         }
@@ -150,7 +151,7 @@ impl Timers {
         timers
     }
 
-    fn run_out(&mut self, id: TimerId, intent: Intent, program: &Program, image: &mut Image) {
+    fn run_out(&mut self, id: TimerId, permit: Permit, program: &Program, image: &mut Image) {
         let delay = program.timers[id.index()].delay;
         self.schedule.set(id.index(), None);
         if delay != Delay::On {
@@ -160,6 +161,6 @@ impl Timers {
         // A crossing's bit means nothing. It changes only so that the comparison's readers look again.
         let on =
             if delay == Delay::Crossing { !image.values().bit(bit) } else { delay == Delay::On };
-        image.write_bit(bit, on, intent);
+        image.write_bit(bit, on, permit);
     }
 }

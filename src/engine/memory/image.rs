@@ -12,16 +12,16 @@ const CHANGES_CAPACITY: usize = 8192;
 
 /// Whether a change may start a drum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Intent {
-    /// It comes of an input, a start, or a running drum's own progress.
-    Meant,
-    /// It comes of anything else, such as Stop, a fault or Reset.
-    Unmeant,
+pub enum Permit {
+    /// It comes from an input, a start, or a running drum's own progress.
+    MayStart,
+    /// It comes from anything else, such as Stop, a fault or Reset.
+    Inhibited,
 }
 
 /// Why a bit's value cannot be relied on, with the graver reason first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
+pub enum Quality {
     /// It depends on a reading that has no valid value.
     NoValue,
     /// Its device has never been read.
@@ -32,7 +32,7 @@ pub enum Doubt {
     Unwritten,
 }
 
-impl Doubt {
+impl Quality {
     /// Every kind, with the gravest first.
     pub const ALL: [Self; 4] = [Self::NoValue, Self::Unread, Self::Provisional, Self::Unwritten];
 }
@@ -42,8 +42,8 @@ impl Doubt {
 pub enum View {
     /// Every value as it stands.
     Actual,
-    /// Every value as it would stand without the unmeant changes of this instant.
-    Meant,
+    /// Every value as it would stand had nobody intervened in this instant.
+    Shadow,
 }
 
 /// What a bit comes to in one view.
@@ -52,15 +52,15 @@ pub struct Solved {
     /// Its level.
     pub on: bool,
     /// Why that cannot be relied on, if it cannot.
-    pub doubt: Option<Doubt>,
+    pub quality: Option<Quality>,
 }
 
-/// The bits of one word that are in each kind of doubt.
+/// The bits of one word that are of each poor quality.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-struct Doubts {
-    kinds: [u16; Doubt::ALL.len()],
-    /// Those that would be in doubt but for an unmeant change of this instant.
-    if_meant: u16,
+struct Marks {
+    kinds: [u16; Quality::ALL.len()],
+    /// Those that are unknown only in the shadow.
+    in_shadow: u16,
 }
 
 /// The values of a running program.
@@ -68,23 +68,23 @@ struct Doubts {
 pub struct Image {
     now: Duration,
     values: Store,
-    /// The bits in which the meant view differs from the actual one.
-    unmeant: Store,
+    /// The bits in which the shadow differs from the actual one.
+    inhibited: Store,
     /// The words among which those lie.
-    unmeant_words: Option<RangeInclusive<Word>>,
-    doubts: BTreeMap<Word, Doubts>,
+    inhibited_words: Option<RangeInclusive<Word>>,
+    marks: BTreeMap<Word, Marks>,
     /// The bits that have changed in any view, until their readers are told.
     changes: Vec<(Word, u16)>,
 }
 
 impl Image {
-    /// An image with these values, and no doubt of any.
+    /// An image with these values, all of them good.
     pub fn new(values: Store) -> Self {
         Self {
             now: Duration::ZERO,
-            unmeant: values.zeroed(),
-            unmeant_words: None,
-            doubts: BTreeMap::new(),
+            inhibited: values.zeroed(),
+            inhibited_words: None,
+            marks: BTreeMap::new(),
             changes: Vec::with_capacity(CHANGES_CAPACITY),
             values,
         }
@@ -104,7 +104,7 @@ impl Image {
     pub fn word(&self, at: Word, view: View) -> u16 {
         match view {
             View::Actual => self.values.word(at),
-            View::Meant => self.values.word(at) ^ self.unmeant.word(at),
+            View::Shadow => self.values.word(at) ^ self.inhibited.word(at),
         }
     }
 
@@ -117,7 +117,7 @@ impl Image {
     pub fn number(&self, at: Word, words: usize, view: View) -> u64 {
         match view {
             View::Actual => self.values.number(at, words),
-            View::Meant => self.values.number(at, words) ^ self.unmeant.number(at, words),
+            View::Shadow => self.values.number(at, words) ^ self.inhibited.number(at, words),
         }
     }
 
@@ -134,54 +134,54 @@ impl Image {
     /// Feeds `hasher` all of it but its instant.
     #[cfg(test)]
     pub fn fingerprint(&self, hasher: &mut impl std::hash::Hasher) {
-        std::hash::Hash::hash(&(&self.values, &self.doubts, &self.changes), hasher);
+        std::hash::Hash::hash(&(&self.values, &self.marks, &self.changes), hasher);
     }
 
     /// Writes the bits that `mask` selects, and returns those that changed. They are then no
     /// longer unread or unwritten.
-    pub fn write(&mut self, at: Word, mask: u16, bits: u16, intent: Intent) -> u16 {
+    pub fn write(&mut self, at: Word, mask: u16, bits: u16, permit: Permit) -> u16 {
         let changed = self.values.merge(at, mask, bits);
-        let unmeant = match intent {
-            Intent::Meant => 0,
-            Intent::Unmeant => !self.unmeant.word(at),
+        let inhibited = match permit {
+            Permit::MayStart => 0,
+            Permit::Inhibited => !self.inhibited.word(at),
         };
-        self.mark_unmeant(at, changed, unmeant);
+        self.mark_inhibited(at, changed, inhibited);
         self.note(at, changed);
-        self.mark_doubt(at, mask & !self.doubted_bits(at, Doubt::Provisional), None);
+        self.mark_quality(at, mask & !self.bits_of_quality(at, Quality::Provisional), None);
         changed
     }
 
     /// Writes one bit, and says whether that changed it.
-    pub fn write_bit(&mut self, at: Bit, on: bool, intent: Intent) -> bool {
-        self.write(at.word(), at.mask(), every_bit(on), intent) != 0
+    pub fn write_bit(&mut self, at: Bit, on: bool, permit: Permit) -> bool {
+        self.write(at.word(), at.mask(), every_bit(on), permit) != 0
     }
 
-    /// Writes up to four words, low word first. A meant change gives both views the whole number.
-    pub fn write_number(&mut self, at: Word, words: usize, number: u64, intent: Intent) {
-        let is_meant_change = intent == Intent::Meant && self.values.number(at, words) != number;
+    /// Writes up to four words, low word first. A change that may start gives both views the whole number.
+    pub fn write_number(&mut self, at: Word, words: usize, number: u64, permit: Permit) {
+        let moves_shadow = permit == Permit::MayStart && self.values.number(at, words) != number;
         for offset in 0..words {
-            self.write(at.plus(offset), u16::MAX, (number >> (16 * offset)) as u16, intent);
-            if is_meant_change {
-                self.mark_unmeant(at.plus(offset), u16::MAX, 0);
+            self.write(at.plus(offset), u16::MAX, (number >> (16 * offset)) as u16, permit);
+            if moves_shadow {
+                self.mark_inhibited(at.plus(offset), u16::MAX, 0);
             }
         }
     }
 
-    /// Writes a bit that has been worked out in each view, with any doubt of it there.
-    pub fn write_views(&mut self, at: Bit, actual: Solved, meant: Solved) {
+    /// Writes a bit that has been worked out in each view, with its quality there.
+    pub fn write_views(&mut self, at: Bit, actual: Solved, shadow: Solved) {
         let changed = self.values.merge(at.word(), at.mask(), every_bit(actual.on));
         self.note(at.word(), changed);
-        self.mark_unmeant(at.word(), at.mask(), every_bit(actual.on != meant.on));
-        self.mark_doubt(at.word(), at.mask(), actual.doubt);
-        if meant.doubt.is_some() && actual.doubt.is_none() {
-            self.doubt_if_meant(at);
+        self.mark_inhibited(at.word(), at.mask(), every_bit(actual.on != shadow.on));
+        self.mark_quality(at.word(), at.mask(), actual.quality);
+        if shadow.quality.is_some() && actual.quality.is_none() {
+            self.keep_unknown_in_shadow(at);
         }
     }
 
-    /// Keeps a bit unknown in the meant view, for the rest of the instant.
-    fn doubt_if_meant(&mut self, at: Bit) {
-        self.doubts.entry(at.word()).or_default().if_meant |= at.mask();
-        self.unmeant_words.get_or_insert(at.word()..=at.word());
+    /// Keeps a bit unknown in the shadow, for the rest of the instant.
+    fn keep_unknown_in_shadow(&mut self, at: Bit) {
+        self.marks.entry(at.word()).or_default().in_shadow |= at.mask();
+        self.inhibited_words.get_or_insert(at.word()..=at.word());
     }
 
     /// Takes one word that has changed, with the bits that did.
@@ -194,89 +194,89 @@ impl Image {
         !self.changes.is_empty()
     }
 
-    /// Whether the meant view may differ from the actual one.
-    pub fn has_unmeant(&self) -> bool {
-        self.unmeant_words.is_some()
+    /// Whether the shadow may differ from the actual one.
+    pub fn has_inhibited(&self) -> bool {
+        self.inhibited_words.is_some()
     }
 
-    /// Ends an instant. From now on its unmeant changes are simply how things are.
-    pub fn accept_unmeant(&mut self) {
-        if let Some(words) = self.unmeant_words.take() {
-            self.unmeant.clear(words);
-            self.doubts.values_mut().for_each(|doubts| doubts.if_meant = 0);
+    /// Ends an instant. From now on its inhibited changes are simply how things are.
+    pub fn clear_shadow(&mut self) {
+        if let Some(words) = self.inhibited_words.take() {
+            self.inhibited.clear(words);
+            self.marks.values_mut().for_each(|marks| marks.in_shadow = 0);
         }
     }
 
     /// Why a bit cannot be relied on, if it cannot.
-    pub fn doubt(&self, at: Bit) -> Option<Doubt> {
-        let doubts = self.doubts.get(&at.word())?;
-        Doubt::ALL.into_iter().find(|&kind| doubts.kinds[kind as usize] & at.mask() != 0)
+    pub fn quality(&self, at: Bit) -> Option<Quality> {
+        let marks = self.marks.get(&at.word())?;
+        Quality::ALL.into_iter().find(|&kind| marks.kinds[kind as usize] & at.mask() != 0)
     }
 
-    /// The doubt that a bit is in, in one view.
-    pub fn doubt_in(&self, at: Bit, view: View) -> Option<Doubt> {
-        let is_doubted = |doubts: &Doubts| doubts.if_meant & at.mask() != 0;
-        let if_meant = view == View::Meant && self.doubts.get(&at.word()).is_some_and(is_doubted);
-        self.doubt(at).or(if_meant.then_some(Doubt::Unread))
+    /// The same, in one view.
+    pub fn quality_in(&self, at: Bit, view: View) -> Option<Quality> {
+        let is_marked = |marks: &Marks| marks.in_shadow & at.mask() != 0;
+        let in_shadow = view == View::Shadow && self.marks.get(&at.word()).is_some_and(is_marked);
+        self.quality(at).or(in_shadow.then_some(Quality::Unread))
     }
 
-    /// Whether any bit may be in doubt.
-    pub fn has_doubts(&self) -> bool {
-        !self.doubts.is_empty()
+    /// Whether any bit may be of poor quality.
+    pub fn has_marks(&self) -> bool {
+        !self.marks.is_empty()
     }
 
-    /// The bits of a word that are [`Doubt::Unwritten`].
+    /// The bits of a word that are [`Quality::Unwritten`].
     pub fn unwritten(&self, at: Word) -> u16 {
-        self.doubted_bits(at, Doubt::Unwritten)
+        self.bits_of_quality(at, Quality::Unwritten)
     }
 
-    fn doubted_bits(&self, at: Word, kind: Doubt) -> u16 {
-        self.doubts.get(&at).map_or(0, |doubts| doubts.kinds[kind as usize])
+    fn bits_of_quality(&self, at: Word, kind: Quality) -> u16 {
+        self.marks.get(&at).map_or(0, |marks| marks.kinds[kind as usize])
     }
 
-    /// Says of an output whether it is [`Doubt::Provisional`].
+    /// Says of an output whether it is [`Quality::Provisional`].
     pub fn mark_provisional(&mut self, at: Bit, is_provisional: bool) {
-        if is_provisional != (self.doubt(at) == Some(Doubt::Provisional)) {
-            self.mark_doubt(at.word(), at.mask(), is_provisional.then_some(Doubt::Provisional));
+        if is_provisional != (self.quality(at) == Some(Quality::Provisional)) {
+            self.mark_quality(at.word(), at.mask(), is_provisional.then_some(Quality::Provisional));
             // It may be a fault or Stop that has settled the output, and that is no start.
             if !is_provisional {
-                self.doubt_if_meant(at);
+                self.keep_unknown_in_shadow(at);
             }
         }
     }
 
-    /// Every word that has bits in doubt, with those bits.
-    pub fn doubted(&self) -> impl Iterator<Item = (Word, u16)> {
-        self.doubts
+    /// Every word that has bits of poor quality, with those bits.
+    pub fn marked(&self) -> impl Iterator<Item = (Word, u16)> {
+        self.marks
             .iter()
-            .map(|(&word, doubts)| (word, doubts.kinds.into_iter().fold(0, BitOr::bitor)))
+            .map(|(&word, marks)| (word, marks.kinds.into_iter().fold(0, BitOr::bitor)))
     }
 
-    /// Puts the bits that `mask` selects in this doubt, or in none.
-    pub fn mark_doubt(&mut self, at: Word, mask: u16, doubt: Option<Doubt>) {
-        if doubt.is_some() && mask != 0 {
-            self.doubts.entry(at).or_default();
+    /// Gives the bits that `mask` selects this poor quality, or makes them good.
+    pub fn mark_quality(&mut self, at: Word, mask: u16, quality: Option<Quality>) {
+        if quality.is_some() && mask != 0 {
+            self.marks.entry(at).or_default();
         }
-        let Some(doubts) = self.doubts.get_mut(&at) else { return };
+        let Some(marks) = self.marks.get_mut(&at) else { return };
         let mut changed = 0;
-        for (kind, bits) in Doubt::ALL.into_iter().zip(&mut doubts.kinds) {
-            let differing = (*bits ^ every_bit(doubt == Some(kind))) & mask;
+        for (kind, bits) in Quality::ALL.into_iter().zip(&mut marks.kinds) {
+            let differing = (*bits ^ every_bit(quality == Some(kind))) & mask;
             *bits ^= differing;
             changed |= differing;
         }
         self.note(at, changed);
     }
 
-    /// Frees the room of doubts that have ended. A scan never does, so that it need not allocate.
-    pub fn tidy_doubts(&mut self) {
-        self.doubts.retain(|_, doubts| *doubts != Doubts::default());
+    /// Frees the room of marks that have ended. A scan never does, so that it need not allocate.
+    pub fn tidy_marks(&mut self) {
+        self.marks.retain(|_, marks| *marks != Marks::default());
     }
 
-    fn mark_unmeant(&mut self, at: Word, mask: u16, bits: u16) {
-        let changed = self.unmeant.merge(at, mask, bits);
+    fn mark_inhibited(&mut self, at: Word, mask: u16, bits: u16) {
+        let changed = self.inhibited.merge(at, mask, bits);
         if changed != 0 {
-            let words = self.unmeant_words.take().unwrap_or(at..=at);
-            self.unmeant_words = Some(at.min(*words.start())..=at.max(*words.end()));
+            let words = self.inhibited_words.take().unwrap_or(at..=at);
+            self.inhibited_words = Some(at.min(*words.start())..=at.max(*words.end()));
             self.note(at, changed);
         }
     }

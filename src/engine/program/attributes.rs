@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use super::Program;
 use super::chart::Chart;
+use super::dependency_graph::DependencyGraph;
 use super::formula::Purpose;
 use super::ids::DrumId;
-use super::plan::Plan;
 use super::value::Recipes;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Store, Word};
@@ -28,7 +28,7 @@ pub struct Attributes {
 
 impl Attributes {
     /// What holds in `program`.
-    pub fn of(program: &Program, plan: &Plan) -> Self {
+    pub fn of(program: &Program, graph: &DependencyGraph) -> Self {
         let mut driven = program.initial.zeroed();
         let mut retained = program.initial.zeroed();
         for chart in &program.charts {
@@ -81,7 +81,7 @@ impl Attributes {
             program.charts.iter().flat_map(|chart| [chart.inputs.words, chart.outputs.words]);
         let banks: HashSet<Word> = banks.flatten().collect();
         let is_for_clients = |word: &Word| program.in_memory(*word) || banks.contains(word);
-        for &(word, bits) in plan.triggers().iter().filter(|(word, _)| is_for_clients(word)) {
+        for &(word, bits) in graph.triggers().iter().filter(|(word, _)| is_for_clients(word)) {
             saved.merge(word, bits & !driven.word(word), u16::MAX);
         }
         let is_variable = |chart: &Chart| {

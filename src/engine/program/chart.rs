@@ -176,7 +176,7 @@ pub struct Chart {
     /// The devices that it reads or drives, directly or through rungs.
     pub devices: Vec<DeviceId>,
     /// The outputs of devices that may be on while it is stopped, whatever its `safe` pattern.
-    pub escapes: Vec<UnstoppedOutput>,
+    pub left_on_by_stop: Vec<UnstoppedOutput>,
     /// What a kept position depends on.
     pub shape: Shape,
 }
@@ -189,7 +189,7 @@ impl Chart {
 
     /// The step that follows one by `next`, `end` or its place, leaving loops aside.
     pub fn after(&self, number: StepNumber) -> Option<StepNumber> {
-        match self.step(number).extras().onward {
+        match self.step(number).options().onward {
             Onward::Following => number.following(self.steps.len()).next(),
             Onward::To(step) => Some(step),
             Onward::End => None,
@@ -202,7 +202,7 @@ impl Chart {
             .gotos
             .iter()
             .filter(move |(from, goto)| from.contains(number.get()) && goto.to != number);
-        of_drum.map(|(_, goto)| goto).chain(&self.step(number).extras().gotos)
+        of_drum.map(|(_, goto)| goto).chain(&self.step(number).options().gotos)
     }
 
     /// The outputs that can be on in a step.
@@ -251,7 +251,7 @@ impl Chart {
 
     /// The other conditions that say where a step goes or what it drives.
     pub fn logic(&self) -> impl Iterator<Item = &Condition> {
-        let of_steps = self.steps.iter().flat_map(|step| step.extras().conditions());
+        let of_steps = self.steps.iter().flat_map(|step| step.options().conditions());
         let of_outputs =
             self.output_rules.iter().flat_map(|it| it.on_when.iter().chain(&it.off_when));
         self.gotos.iter().map(|(_, goto)| &goto.when).chain(of_steps).chain(of_outputs)
@@ -265,7 +265,7 @@ impl Chart {
 
     /// Every formula that the drum reads in its turn, outside its conditions.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        let of_steps = self.steps.iter().flat_map(|step| step.extras().formulas());
+        let of_steps = self.steps.iter().flat_map(|step| step.options().formulas());
         of_steps.chain(self.loops.iter().map(|it| &it.times.formula))
     }
 

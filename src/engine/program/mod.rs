@@ -4,7 +4,8 @@ pub mod attributes;
 pub mod bank;
 pub mod chart;
 pub mod condition;
-pub mod contest;
+pub mod dependency_graph;
+pub mod double_coil;
 pub mod figures;
 pub mod flag;
 pub mod flow;
@@ -13,7 +14,6 @@ pub mod ids;
 pub mod kind;
 pub mod node;
 mod order;
-pub mod plan;
 pub mod rung;
 pub mod signal;
 pub mod step;
@@ -26,7 +26,7 @@ use std::time::Duration;
 
 use self::chart::Chart;
 use self::condition::{Condition, Timer};
-use self::contest::Contest;
+use self::double_coil::DoubleCoil;
 use self::formula::{Formula, Source};
 use self::ids::{DeviceId, DrumId, UnitId};
 use self::rung::Rung;
@@ -109,7 +109,7 @@ pub struct Program {
     /// Where the drums' states and the timers show.
     pub places: Places,
     /// The bits that a drum shares with another driver, in order.
-    pub contests: Vec<Contest>,
+    pub double_coils: Vec<DoubleCoil>,
 }
 
 impl Program {
@@ -123,9 +123,9 @@ impl Program {
         mut initial: Store,
     ) -> Self {
         let states = initial.allocate(DrumState::WORDS * charts.len());
-        let contests = contest::settle(&charts, &mut rungs, &mut initial);
+        let double_coils = double_coil::settle(&charts, &mut rungs, &mut initial);
         let places = Places { states, timers: initial.allocate(timers.len()) };
-        Self { charts, rungs, devices, memory, initial, timers, places, contests }
+        Self { charts, rungs, devices, memory, initial, timers, places, double_coils }
     }
 
     /// The program with these timers, which begin with its own.
@@ -168,16 +168,17 @@ impl Program {
         self.devices.iter().position(|device| device.identity == identity).map(DeviceId::new)
     }
 
-    /// The contest for a bit, if a drum shares it with another driver.
-    pub fn contest(&self, bit: Bit) -> Option<&Contest> {
-        let index = self.contests.binary_search_by_key(&bit, |contest| contest.bit).ok()?;
-        Some(&self.contests[index])
+    /// The double coil on a bit, if a drum shares it with another driver.
+    pub fn double_coil(&self, bit: Bit) -> Option<&DoubleCoil> {
+        let index =
+            self.double_coils.binary_search_by_key(&bit, |double_coil| double_coil.bit).ok()?;
+        Some(&self.double_coils[index])
     }
 
-    /// The contests that a drum is in.
-    pub fn contests_of(&self, chart: &Chart) -> impl Iterator<Item = &Contest> {
-        let bits = (!self.contests.is_empty()).then(|| chart.driven_bits());
-        bits.into_iter().flatten().filter_map(|(bit, _)| self.contest(bit))
+    /// The double coils that a drum is in.
+    pub fn double_coils_of(&self, chart: &Chart) -> impl Iterator<Item = &DoubleCoil> {
+        let bits = (!self.double_coils.is_empty()).then(|| chart.driven_bits());
+        bits.into_iter().flatten().filter_map(|(bit, _)| self.double_coil(bit))
     }
 
     /// Whether `word` is part of V memory, as opposed to private to a drum.
@@ -234,7 +235,7 @@ impl Program {
         self.devices.clear();
         for chart in &mut self.charts {
             chart.devices.clear();
-            chart.escapes.clear();
+            chart.left_on_by_stop.clear();
             chart.watchdog = None;
         }
         self

@@ -24,12 +24,12 @@ pub struct Step {
     /// The two words that hold the step's time in milliseconds.
     pub time_at: Word,
     /// What most steps do without.
-    pub extras: Option<Box<Extras>>,
+    pub options: Option<Box<StepOptions>>,
 }
 
 /// What a step has beyond a pattern, a time and an event.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Extras {
+pub struct StepOptions {
     /// Where advancing goes.
     pub onward: Onward,
     /// The ways to leave at once, in order.
@@ -105,9 +105,9 @@ impl Entry {
 }
 
 impl Step {
-    /// Its extras, which are empty if it has none.
-    pub fn extras(&self) -> &Extras {
-        static NONE: Extras = Extras {
+    /// Its options, which are empty if it has none.
+    pub fn options(&self) -> &StepOptions {
+        static NONE: StepOptions = StepOptions {
             onward: Onward::Following,
             gotos: Vec::new(),
             on_timeout: None,
@@ -118,31 +118,31 @@ impl Step {
             time: None,
             timeout: None,
         };
-        self.extras.as_deref().unwrap_or(&NONE)
+        self.options.as_deref().unwrap_or(&NONE)
     }
 
     /// Whether it has a `goto` of its own, or `on_timeout`. Such a step is never blank.
     pub fn has_exits(&self) -> bool {
-        !self.extras().gotos.is_empty() || self.extras().on_timeout.is_some()
+        !self.options().gotos.is_empty() || self.options().on_timeout.is_some()
     }
 
     /// Whether a ramp at a rate gives it its time.
     pub fn is_timed_by_ramp(&self) -> bool {
-        self.extras().settings.iter().any(|setting| setting.rate().is_some())
+        self.options().settings.iter().any(|setting| setting.rate().is_some())
     }
 
     /// Whether its time is worked out, and so cannot be written.
     pub fn has_derived_time(&self) -> bool {
-        self.extras().time.is_some() || self.is_timed_by_ramp()
+        self.options().time.is_some() || self.is_timed_by_ramp()
     }
 
     /// The outputs that are on for some of it, or on some condition.
     pub fn conditional_outputs(&self) -> Pattern {
-        self.extras().entries.iter().fold(Pattern::NONE, |all, entry| all | entry.outputs)
+        self.options().entries.iter().fold(Pattern::NONE, |all, entry| all | entry.outputs)
     }
 }
 
-impl Extras {
+impl StepOptions {
     /// Whether it says anything of where the step goes.
     pub fn has_route(&self) -> bool {
         self.onward != Onward::Following

@@ -26,7 +26,8 @@ impl Stopped {
             levels.insert(Signal::State(id, DrumState::Running), false);
             levels.insert(Signal::State(id, DrumState::Parked), true);
             for (bit, output) in chart.driven_bits() {
-                let signal = Signal::Bit(program.contest(bit).map_or(bit, |contest| contest.to));
+                let signal =
+                    Signal::Bit(program.double_coil(bit).map_or(bit, |double_coil| double_coil.to));
                 of_drums.insert(signal);
                 match output {
                     Some(index) => levels.insert(signal, chart.safe.is_on(index)),

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Engine;
-use crate::engine::memory::image::Doubt;
+use crate::engine::memory::image::Quality;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::Word;
 use crate::engine::program::bank::Pattern;
@@ -80,6 +80,6 @@ impl Engine {
 
     /// Makes some bits of a word unknown until a client writes them again.
     pub(super) fn expect_bits(&mut self, word: Word, bits: u16) {
-        self.image.mark_doubt(word, bits & self.clients_bits(word), Some(Doubt::Unwritten));
+        self.image.mark_quality(word, bits & self.clients_bits(word), Some(Quality::Unwritten));
     }
 }

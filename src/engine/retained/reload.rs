@@ -7,7 +7,7 @@ use super::held::START_HELD;
 use super::note::Note;
 use crate::engine::drum::status::Link;
 use crate::engine::links::{LinkState, Links};
-use crate::engine::memory::image::Doubt;
+use crate::engine::memory::image::Quality;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Word};
 use crate::engine::program::Program;
@@ -129,7 +129,7 @@ impl Engine {
         for word in self.program.charts.iter().flat_map(Chart::setting_words) {
             store.set_word(word, self.program.initial.word(word));
         }
-        for (word, _) in old.image.doubted().filter(|(word, _)| old.program.in_memory(*word)) {
+        for (word, _) in old.image.marked().filter(|(word, _)| old.program.in_memory(*word)) {
             self.expect_bits(word, old.image.unwritten(word) & !old.attributes.driven(word));
         }
     }
@@ -219,7 +219,7 @@ impl Engine {
                 source.is_some_and(|source| old.image.values().bit(source) && !is_orphan(source));
             self.image.values_mut().set_bit(home, on);
             let is_unwritten = |source: Bit| {
-                old.image.doubt(source) == Some(Doubt::Unwritten)
+                old.image.quality(source) == Some(Quality::Unwritten)
                     && !old.attributes.is_driven(source)
             };
             if source.is_some_and(is_unwritten) {

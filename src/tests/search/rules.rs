@@ -44,7 +44,7 @@ pub fn may_start(plant: &Plant, before: &World, step: &Move, outcome: &Outcome) 
                 let status = before.status(drum);
                 let step = before.engine.program().charts[drum].step(status.step);
                 status.mode.is_running()
-                    && step.extras().entries.iter().any(|it| it.length.is_some())
+                    && step.options().entries.iter().any(|it| it.length.is_some())
             };
             before.outside.timers_may_start
                 || (0..plant.drums).any(is_dosing)

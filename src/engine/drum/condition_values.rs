@@ -7,16 +7,16 @@ use super::status::Link;
 pub enum Stage {
     /// Start-up, a reload, a first read or a value that is put back. Drums find how things stand:
     /// nothing is an edge, and no drum advances.
-    Waking,
+    Initialising,
     /// The rest of the scan that began so.
-    Woken,
+    FirstScan,
     /// Any other.
     Ordinary,
 }
 
 /// The values of a drum's conditions at one point of a scan.
 #[derive(Clone, Copy, Debug)]
-pub struct Sensed {
+pub struct ConditionValues {
     /// `start_when` is surely true.
     pub start: bool,
     /// `jog_when` is surely true.

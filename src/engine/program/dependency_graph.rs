@@ -48,7 +48,7 @@ impl Readers {
 
 /// A program's nodes, and the ways between them.
 #[derive(Debug)]
-pub struct Plan {
+pub struct DependencyGraph {
     /// By rank.
     nodes: Vec<Node>,
     /// By rank.
@@ -60,8 +60,8 @@ pub struct Plan {
     triggers: Vec<Span>,
 }
 
-impl Plan {
-    /// The plan of `program`.
+impl DependencyGraph {
+    /// The graph of `program`.
     pub fn of(program: &Program) -> Self {
         let nodes = nodes(program);
         let mut readers = Readers(Vec::new());
@@ -194,8 +194,8 @@ fn writes(program: &Program, node: Node) -> Vec<Span> {
         Node::Timer(id) => vec![Signal::Timer(id)],
         Node::Drum(id) => {
             let chart = program.chart(id);
-            let contested = program.contests_of(chart).map(|contest| contest.to);
-            let bits = chart.driven_bits().map(|(bit, _)| bit).chain(contested);
+            let doubled = program.double_coils_of(chart).map(|double_coil| double_coil.to);
+            let bits = chart.driven_bits().map(|(bit, _)| bit).chain(doubled);
             let bits =
                 bits.chain((0..chart.recipes.all.len()).map(|index| chart.recipes.bit(index)));
             let given = chart

@@ -2,20 +2,20 @@
 
 use std::time::Duration;
 
-use super::sensed::{Guard, Stage};
+use super::condition_values::{Guard, Stage};
 use super::settings::{LastGood, Settings};
 use super::status::InputHealth;
 use crate::engine::links::Links;
 use crate::engine::logic::reader::Reader;
 use crate::engine::logic::timers::Timers;
-use crate::engine::memory::image::{Doubt, Image, View};
+use crate::engine::memory::image::{Image, Quality, View};
 use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::ids::DrumId;
 
 /// One drum's surroundings.
-pub struct Scene<'a> {
+pub struct Context<'a> {
     pub id: DrumId,
     pub chart: &'a Chart,
     pub program: &'a Program,
@@ -28,14 +28,14 @@ pub struct Scene<'a> {
     pub stage: Stage,
 }
 
-impl Scene<'_> {
+impl Context<'_> {
     /// What the drum is to make of its `reset_when` now.
     pub(super) fn judge_reset(&self, before: Guard) -> Guard {
         let reset = self.chart.controls.reset.as_deref();
         match before {
             _ if !self.reader(View::Actual).holds(reset) => Guard::False,
             _ if !self.is_unknown(reset) => Guard::True,
-            Guard::False if self.stage == Stage::Waking => Guard::Premature,
+            Guard::False if self.stage == Stage::Initialising => Guard::Premature,
             Guard::False => Guard::True,
             before => before,
         }
@@ -49,9 +49,9 @@ impl Scene<'_> {
         Reader::new(self.image, self.program, view)
     }
 
-    /// Whether there is a condition, and it depends on a bit that is in doubt.
+    /// Whether there is a condition, and it depends on a bit of poor quality.
     pub(super) fn is_unknown(&self, condition: Option<&Condition>) -> bool {
-        let reader = self.reader(View::Actual).heeding(Doubt::Unwritten);
+        let reader = self.reader(View::Actual).better_than(Quality::Unwritten);
         condition.is_some_and(|condition| reader.value(condition).is_none())
     }
 }

@@ -6,9 +6,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::engine::memory::image::Intent;
+use crate::engine::memory::image::Permit;
+use crate::engine::program::dependency_graph::{DependencyGraph, Rank};
 use crate::engine::program::node::Node;
-use crate::engine::program::plan::{Plan, Rank};
 
 /// How often one node may change in one instant. Logic that goes on changing never comes to rest,
 /// and what is left of it waits for the next scan. It is odd, so that a toggle still toggles.
@@ -29,13 +29,13 @@ struct NodeState {
     changes: u8,
     /// It had not come to rest when it was last solved.
     was_oscillating: bool,
-    /// Nor has it now.
+    /// It has reached its limit of changes in this instant.
     is_oscillating: bool,
 }
 
 /// The nodes that are waiting to be solved.
 #[derive(Clone, Debug)]
-pub struct Agenda {
+pub struct WorkQueue {
     /// By rank.
     entries: Vec<NodeState>,
     queue: BinaryHeap<Reverse<(u32, Rank)>>,
@@ -49,10 +49,10 @@ pub struct Agenda {
     rungs_first: bool,
 }
 
-impl Agenda {
-    /// An empty agenda with room for all of `plan`.
-    pub fn new(plan: &Plan) -> Self {
-        let count = plan.nodes().len();
+impl WorkQueue {
+    /// An empty queue with room for all of `graph`.
+    pub fn new(graph: &DependencyGraph) -> Self {
+        let count = graph.nodes().len();
         Self {
             entries: vec![NodeState::default(); count],
             queue: BinaryHeap::with_capacity(count),
@@ -71,15 +71,15 @@ impl Agenda {
     }
 
     /// Has a node solved in this instant.
-    pub fn add(&mut self, rank: Rank, plan: &Plan) {
-        let is_rung = matches!(plan.nodes()[rank], Node::Rung(_));
+    pub fn add(&mut self, rank: Rank, graph: &DependencyGraph) {
+        let is_rung = matches!(graph.nodes()[rank], Node::Rung(_));
         let entry = &mut self.entries[rank];
         let most = if is_rung && entry.was_oscillating { 1 } else { MOST_CHANGES };
         if entry.changes >= most {
             entry.is_oscillating = true;
             self.postpone(rank);
         } else if !std::mem::replace(&mut entry.is_queued, true) {
-            let pass = match plan.nodes()[rank] {
+            let pass = match graph.nodes()[rank] {
                 Node::Rung(_) => self.pass + u32::from(Some(rank) <= self.reached),
                 Node::Timer(_) => AT_REST,
                 Node::Drum(_) if self.rungs_first => AFTER_RUNGS,
@@ -97,11 +97,11 @@ impl Agenda {
     }
 
     /// Has every node solved that `wanted` picks, in a new pass. No rung may be waiting.
-    pub fn add_all(&mut self, plan: &Plan, wanted: impl Fn(Node) -> bool) {
+    pub fn add_all(&mut self, graph: &DependencyGraph, wanted: impl Fn(Node) -> bool) {
         self.reached = None;
-        for (rank, &node) in plan.nodes().iter().enumerate() {
+        for (rank, &node) in graph.nodes().iter().enumerate() {
             if wanted(node) {
-                self.add(rank, plan);
+                self.add(rank, graph);
             }
         }
     }
@@ -114,10 +114,10 @@ impl Agenda {
     }
 
     /// Takes up what was postponed. Call it before anything is solved in an instant.
-    pub fn resume(&mut self, plan: &Plan) {
+    pub fn resume(&mut self, graph: &DependencyGraph) {
         while let Some(rank) = self.postponed.pop() {
             self.entries[rank].is_postponed = false;
-            self.add(rank, plan);
+            self.add(rank, graph);
         }
     }
 
@@ -151,9 +151,9 @@ impl Agenda {
         self.entries[rank].changes += 1;
     }
 
-    /// What a node does is unmeant if it is still changing from an earlier instant.
-    pub fn intent(&self, rank: Rank) -> Intent {
-        if self.entries[rank].was_oscillating { Intent::Unmeant } else { Intent::Meant }
+    /// What a node does is start-inhibited if it is still changing from an earlier instant.
+    pub fn permit(&self, rank: Rank) -> Permit {
+        if self.entries[rank].was_oscillating { Permit::Inhibited } else { Permit::MayStart }
     }
 
     /// The nodes that have been solved in this scan.

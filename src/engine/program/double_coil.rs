@@ -12,7 +12,7 @@ use crate::engine::memory::store::{Bit, Store};
 
 /// A bit that a drum shares with another driver.
 #[derive(Clone, Debug)]
-pub struct Contest {
+pub struct DoubleCoil {
     /// The bit.
     pub bit: Bit,
     /// The drums in file order, each with its output, or with none for its Complete bit.
@@ -21,8 +21,8 @@ pub struct Contest {
     pub to: Bit,
 }
 
-/// Rewrites `rungs` so that no two drive one bit, and returns the contests that drums are in.
-pub(super) fn settle(charts: &[Chart], rungs: &mut [Rung], store: &mut Store) -> Vec<Contest> {
+/// Rewrites `rungs` so that no two drive one bit, and returns the double coils that drums are in.
+pub(super) fn settle(charts: &[Chart], rungs: &mut [Rung], store: &mut Store) -> Vec<DoubleCoil> {
     let last_rung: HashMap<Bit, usize> =
         rungs.iter().enumerate().map(|(index, rung)| (rung.out, index)).collect();
     let mut by_bit: BTreeMap<Bit, Vec<(DrumId, Option<usize>)>> = BTreeMap::new();
@@ -34,14 +34,14 @@ pub(super) fn settle(charts: &[Chart], rungs: &mut [Rung], store: &mut Store) ->
 
     // For each bit that a later rung will drive, where its value so far is.
     let mut so_far: HashMap<Bit, Bit> = HashMap::new();
-    let mut contests = Vec::new();
+    let mut double_coils = Vec::new();
     for (bit, drivers) in by_bit {
         if last_rung.contains_key(&bit) {
             let to = store.allocate(1).bit(0);
             so_far.insert(bit, to);
-            contests.push(Contest { bit, drivers, to });
+            double_coils.push(DoubleCoil { bit, drivers, to });
         } else if drivers.len() > 1 {
-            contests.push(Contest { bit, drivers, to: bit });
+            double_coils.push(DoubleCoil { bit, drivers, to: bit });
         }
     }
     for (index, rung) in rungs.iter_mut().enumerate() {
@@ -54,5 +54,5 @@ pub(super) fn settle(charts: &[Chart], rungs: &mut [Rung], store: &mut Store) ->
             rung.out = private;
         }
     }
-    contests
+    double_coils
 }

@@ -9,7 +9,7 @@ use crate::engine::program::value::{Real, Value};
 
 /// What a drum remembers of one set point.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Course {
+pub struct RampState {
     /// What the step before was giving, unless that was the safe value.
     pub(super) before: Option<Real>,
     /// The current step's ramp, once it has started.
