@@ -31,6 +31,8 @@ use std::time::Duration;
 
 pub use self::command::{Button, Coil, Command, ErrorKind, LinkNews, Order, Refusal};
 pub use self::drum::earliest;
+#[cfg(test)]
+pub use self::drum::inhibit::{IGNORED_INHIBIT, Inhibit};
 pub use self::drum::reasons::{BlockedReason, Reasons};
 pub use self::drum::settings::Settings;
 pub use self::drum::status::{Fault, Link, Mode, Status};

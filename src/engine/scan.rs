@@ -12,8 +12,9 @@ use super::drum::{Drum, STALL};
 use super::event::Event;
 use super::logic::flags;
 use super::logic::rungs::{self, IfUnknown};
-use super::memory::image::{Permit, Quality};
+use super::memory::image::Permit;
 use super::memory::plc;
+use super::memory::quality::Quality;
 use super::program::dependency_graph::Rank;
 use super::program::formula::Purpose;
 use super::program::ids::{DeviceId, DrumId};
@@ -216,7 +217,9 @@ impl Engine {
         report: &mut impl FnMut(Event),
     ) {
         let is_initialising = stage == Stage::Initialising;
-        let permit = if is_initialising { Permit::Inhibited } else { self.queue.permit(rank) };
+        let is_oscillating = self.queue.was_oscillating(rank);
+        let permit =
+            if is_initialising || is_oscillating { Permit::Inhibited } else { Permit::MayStart };
         let program = &*self.program;
         let image = &mut self.image;
         match self.graph.nodes()[rank] {
@@ -235,7 +238,9 @@ impl Engine {
             Node::Timer(id) => self.timers.solve(id, self.now, permit, program, image),
             Node::Drum(id) => {
                 let turn = self.work_drum(id, stage, |drum, context| {
-                    drum.turn(context, permit, &mut |change| report(Event::Drum(id, change)))
+                    drum.turn(context, is_oscillating, &mut |change| {
+                        report(Event::Drum(id, change))
+                    })
                 });
                 if turn == Turn::ResetIsNext {
                     self.queue.add_to_next_pass(rank);

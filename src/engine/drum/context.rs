@@ -8,7 +8,8 @@ use super::status::InputHealth;
 use crate::engine::links::Links;
 use crate::engine::logic::reader::Reader;
 use crate::engine::logic::timers::Timers;
-use crate::engine::memory::image::{Image, Quality, View};
+use crate::engine::memory::image::{Image, View};
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::Condition;
@@ -33,7 +34,7 @@ impl Context<'_> {
     pub(super) fn judge_reset(&self, before: Guard) -> Guard {
         let reset = self.chart.controls.reset.as_deref();
         match before {
-            _ if !self.reader(View::Actual).holds(reset) => Guard::False,
+            _ if !self.reader(View::Actual).holds(Usage::Reset, reset) => Guard::False,
             _ if !self.is_unknown(reset) => Guard::True,
             Guard::False if self.stage == Stage::Initialising => Guard::Premature,
             Guard::False => Guard::True,
@@ -51,7 +52,7 @@ impl Context<'_> {
 
     /// Whether there is a condition, and it depends on a bit of poor quality.
     pub(super) fn is_unknown(&self, condition: Option<&Condition>) -> bool {
-        let reader = self.reader(View::Actual).better_than(Quality::Unwritten);
+        let reader = self.reader(View::Actual).used_as(Usage::Edge);
         condition.is_some_and(|condition| reader.value(condition).is_none())
     }
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use super::Drum;
 use super::context::Context;
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Quality, View};
+use crate::engine::memory::image::View;
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::OutputRule;
 use crate::engine::program::step::Entry;
@@ -28,23 +29,24 @@ fn window(entry: &Entry, dwell: Duration, reader: Reader<'_>) -> (bool, Option<D
 
 /// Whether an output has no `off_when`, or one that is known to be false.
 fn permits(rule: &OutputRule, reader: Reader<'_>) -> bool {
-    rule.off_when.iter().all(|off| reader.value(off) == Some(false))
+    !reader.holds(Usage::Interlock, rule.off_when.as_ref())
 }
 
 impl Drum {
     /// The outputs that the step, its entries and `on_when` turn on, and that no `off_when` forbids.
     /// What is unknown turns nothing on.
     pub(super) fn wanted_outputs(&self, context: &Context<'_>, view: View) -> Pattern {
-        let reader = context.reader(view).better_than(Quality::Unwritten);
+        let reader = context.reader(view);
         let mut outputs = context.chart.step(self.step).pattern;
         for entry in self.live_entries(context) {
             let (is_on, _) = window(entry, self.dwell.read(context.now), reader);
-            if is_on && (entry.when.is_none() || reader.holds(entry.when.as_ref())) {
+            if is_on && (entry.when.is_none() || reader.holds(Usage::Entry, entry.when.as_ref())) {
                 outputs = outputs | entry.outputs;
             }
         }
         for rule in &context.chart.output_rules {
-            let is_on = outputs.is_on(rule.output) || reader.holds(rule.on_when.as_ref());
+            let is_on =
+                outputs.is_on(rule.output) || reader.holds(Usage::TurnOn, rule.on_when.as_ref());
             outputs = outputs.with(rule.output, is_on && permits(rule, reader));
         }
         outputs
@@ -53,7 +55,7 @@ impl Drum {
     /// The output that is being tested, unless its `off_when` forbids it.
     pub(super) fn tested_output(&self, context: &Context<'_>) -> Pattern {
         let Some(output) = self.manual.output() else { return Pattern::NONE };
-        let reader = context.reader(View::Actual).better_than(Quality::Unwritten);
+        let reader = context.reader(View::Actual);
         let mut rules = context.chart.output_rules.iter().filter(|rule| rule.output == output);
         Pattern::NONE.with(output, rules.all(|rule| permits(rule, reader)))
     }

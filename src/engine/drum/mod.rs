@@ -6,6 +6,7 @@ mod entries;
 mod faults;
 mod first_out;
 mod forecast;
+pub mod inhibit;
 mod manual;
 mod movement;
 mod outputs;
@@ -72,9 +73,9 @@ struct Progress {
     started: bool,
     /// It was stopped, paused or faulted in this instant, so a start is lost.
     barred: bool,
-    /// It has made a start-inhibited change, so all that follows from that is inhibited too. This lasts
-    /// for the instant, or for as long as it is due.
-    inhibited: bool,
+    /// Once it has made a start-inhibited change, all that follows from that is inhibited too.
+    /// This lasts for the instant, or for as long as it is due.
+    permit: Permit,
 }
 
 /// One drum.

@@ -12,7 +12,8 @@ use super::{Completion, Drum};
 use crate::engine::command::Button;
 use crate::engine::links::Links;
 use crate::engine::logic::terms::{Explainer, Tense};
-use crate::engine::memory::image::{Quality, View};
+use crate::engine::memory::image::View;
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::figures;
 
@@ -84,14 +85,14 @@ impl Context<'_> {
 }
 
 impl ExplainContext<'_> {
-    /// Explains a condition, in which a bit that is in `quality` counts as unknown.
-    fn explain(self, condition: &Condition, quality: Quality, out: &mut impl Write) -> fmt::Result {
-        let reader = self.explainer.reader.better_than(quality);
+    /// Explains a condition, as `usage` sees it.
+    fn explain(self, condition: &Condition, usage: Usage, out: &mut impl Write) -> fmt::Result {
+        let reader = self.explainer.reader.used_as(usage);
         Explainer { reader, ..self.explainer }.explain(condition, out)
     }
 
     fn explain_guard(self, guard: Option<&Condition>, out: &mut impl Write) -> fmt::Result {
-        guard.map_or(Ok(()), |guard| self.explain(guard, Quality::Provisional, out))
+        guard.map_or(Ok(()), |guard| self.explain(guard, Usage::Trip, out))
     }
 
     /// Names the devices that it uses whose links are no better than `best`.
@@ -148,7 +149,8 @@ impl Drum {
         let controls = &context.settings.chart.controls;
         let reader = context.explainer.reader;
         let guard = |guard: &Option<Box<Condition>>| {
-            let is_true = reader.better_than(Quality::Provisional).holds(guard.as_deref());
+            let is_true =
+                guard.iter().any(|it| reader.used_as(Usage::Trip).value(it) == Some(true));
             text(is_true, |out| context.explain_guard(guard.as_deref(), out))
         };
         let timeout = context.settings.timeout(self.step);
@@ -192,16 +194,15 @@ impl Drum {
     fn write_lack(&self, context: ExplainContext<'_>, out: &mut impl Write) -> fmt::Result {
         let ExplainContext { settings, explainer: Explainer { reader, .. }, .. } = context;
         let step = settings.chart.step(self.step);
-        let is_lacking =
-            |event: &&Condition| !reader.better_than(Quality::Provisional).holds(Some(event));
+        let is_lacking = |event: &&Condition| !reader.holds(Usage::Event, Some(event));
         if let Some(event) = step.event.as_deref().filter(is_lacking) {
-            return context.explain(event, Quality::Provisional, out);
+            return context.explain(event, Usage::Event, out);
         }
         if settings.waits_for_exit(self.step) {
             let mut separator = "";
             for goto in &step.options().gotos {
                 out.write_str(std::mem::replace(&mut separator, ", or "))?;
-                context.explain(&goto.when, Quality::Unwritten, out)?;
+                context.explain(&goto.when, Usage::Goto, out)?;
             }
             let has_timeout = step.options().on_timeout.is_some();
             return if has_timeout { write!(out, "{separator}its timeout") } else { Ok(()) };

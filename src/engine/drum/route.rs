@@ -4,7 +4,8 @@ use super::Drum;
 use super::context::Context;
 use super::settings::Settings;
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Quality, View};
+use crate::engine::memory::image::View;
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::ids::{MAX_STEPS, StepNumber};
 
@@ -30,7 +31,8 @@ pub fn leave_loops(passes: &mut [u16], chart: &Chart, step: StepNumber) {
 
 /// Whether advancing passes over a step, as it is skipped or blank.
 pub fn is_passed_over(step: StepNumber, settings: Settings<'_>, reader: Reader<'_>) -> bool {
-    reader.holds(settings.chart.step(step).options().skip_when.as_ref()) || settings.is_blank(step)
+    reader.holds(Usage::Skip, settings.chart.step(step).options().skip_when.as_ref())
+        || settings.is_blank(step)
 }
 
 impl Context<'_> {
@@ -77,8 +79,8 @@ impl Drum {
     /// Where the first `goto` leads that is true: the drum's before the step's own.
     pub(super) fn open_goto(&self, context: &Context<'_>, view: View) -> Option<StepNumber> {
         let mut gotos = context.chart.gotos_in(self.step);
-        let reader = context.reader(view).better_than(Quality::Unwritten);
-        gotos.find(|goto| reader.holds(Some(&goto.when))).map(|goto| goto.to)
+        let reader = context.reader(view);
+        gotos.find(|goto| reader.holds(Usage::Goto, Some(&goto.when))).map(|goto| goto.to)
     }
 
     /// The pass of the innermost loop that it is in, from 1, or 0.

@@ -6,8 +6,10 @@ use super::context::Context;
 use super::status::InputHealth;
 use crate::engine::command::Coil;
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Quality, View};
+use crate::engine::memory::image::View;
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::chart::Chart;
+use crate::engine::program::condition::Condition;
 
 impl Context<'_> {
     pub(super) fn sense(&self, drum: &Drum) -> ConditionValues {
@@ -40,20 +42,19 @@ impl Drum {
     /// The values of its conditions.
     pub fn sense(&self, chart: &Chart, supply: InputHealth, reader: Reader<'_>) -> ConditionValues {
         let controls = &chart.controls;
-        let event = chart.step(self.step).event.as_deref();
-        let surely = reader.better_than(Quality::Unwritten);
-        let once_read = reader.better_than(Quality::Provisional);
+        let event = &chart.step(self.step).event;
+        let holds = |usage: Usage, it: &Option<Box<Condition>>| reader.holds(usage, it.as_deref());
         ConditionValues {
-            start: surely.holds(controls.start.as_deref()),
-            jog: surely.holds(controls.jog.as_deref()),
-            reset: self.coil(Coil::Reset) || once_read.holds(controls.reset.as_deref()),
-            fault: once_read.holds(controls.fault.as_deref()),
-            run: surely.holds(controls.run.as_deref()),
-            acknowledge: surely.holds(controls.acknowledge.as_deref()),
-            stop: once_read.holds(controls.stop.as_deref()),
+            start: holds(Usage::Start, &controls.start),
+            jog: holds(Usage::Edge, &controls.jog),
+            reset: self.coil(Coil::Reset) || holds(Usage::Reset, &controls.reset),
+            fault: holds(Usage::Trip, &controls.fault),
+            run: holds(Usage::Start, &controls.run),
+            acknowledge: holds(Usage::Edge, &controls.acknowledge),
+            stop: holds(Usage::Trip, &controls.stop),
             has_no_way: false,
-            hold: controls.hold.iter().any(|hold| once_read.value(hold) != Some(false)),
-            event: event.is_none() || once_read.holds(event),
+            hold: holds(Usage::Hold, &controls.hold),
+            event: event.is_none() || holds(Usage::Event, event),
             link: supply.link,
             has_invalid_reading: supply.is_invalid,
         }

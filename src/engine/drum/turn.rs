@@ -1,12 +1,17 @@
-//! One turn of a drum, and whether what it does in it is meant.
+//! One turn of a drum: sense, supervise, move, publish.
 //!
 //! A drum has a turn whenever something that it reads has changed, so it may have several in one
-//! scan. What it does is meant if it comes of an input, a start or its own progress.
+//! scan. What it does may start another drum unless one of the reasons of [`Inhibit`] applies.
+
+use std::time::Duration;
 
 use super::condition_values::{ConditionValues, Stage};
 use super::context::Context;
-use super::movement::Move;
-use super::status::Mode;
+use super::inhibit::Inhibit;
+use crate::engine::program::bank::Pattern;
+use crate::engine::program::ids::StepNumber;
+
+use super::status::{Fault, Mode};
 use super::{Completion, Drum, Progress, recipes};
 use crate::engine::event::{Cause, Change};
 use crate::engine::memory::image::{Permit, View};
@@ -21,16 +26,29 @@ pub enum Turn {
     ResetIsNext,
 }
 
+/// All that decides what a drum shows and does next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Footing {
+    step: StepNumber,
+    mode: Mode,
+    parked: bool,
+    fault: Option<Fault>,
+    time_and_mask: (Duration, Pattern),
+    is_due: bool,
+}
+
 impl Drum {
-    /// Takes a turn. With `Permit::Inhibited`, nothing that it does in it is meant.
+    /// Takes a turn. `is_oscillating` says that it never came to rest in the last instant.
     pub fn turn(
         &mut self,
         context: &mut Context<'_>,
-        permit: Permit,
+        is_oscillating: bool,
         report: &mut impl FnMut(Change),
     ) -> Turn {
-        let before = self.standing();
-        let was_parked = self.parked;
+        let before = self.footing();
+        let is_initialising = context.stage == Stage::Initialising;
+
+        // Sense.
         if self.is_between_batches(context) {
             recipes::activate(context, report);
         }
@@ -39,49 +57,60 @@ impl Drum {
         let shadow = context.sense_shadow(self);
         self.end_pulse(context);
         let pulses = self.panel.take(conditions, shadow.unwrap_or(conditions), context.stage);
-        let intervened = self.supervise(context, conditions, pulses, report);
+
+        // Supervise.
+        let has_intervened = self.supervise(context, conditions, pulses, report);
         let was_asked_to_reset = self.panel.requests.reset;
         conditions.reset = self.reset_in_force(conditions, context);
         let enters_reset = conditions.reset && self.mode != Mode::Reset && !was_asked_to_reset;
-        if enters_reset && !intervened && context.stage != Stage::Initialising {
+        if enters_reset && !has_intervened && !is_initialising {
             return Turn::ResetIsNext;
         }
-
-        let is_released = matches!(self.mode, Mode::Reset | Mode::Held)
-            && self.rule(conditions) != self.mode
-            && !self.progress.started;
-        let mut is_inhibited = permit == Permit::Inhibited
-            || context.stage == Stage::Initialising
-            || intervened
-            || (pulses.start_dropped && !self.progress.started)
-            || is_released
+        let is_started = self.progress.started;
+        let is_released =
+            matches!(self.mode, Mode::Reset | Mode::Held) && self.rule(conditions) != self.mode;
+        let mut permit = Permit::MayStart
+            .unless(Inhibit::Oscillation, is_oscillating)
+            .unless(Inhibit::Initialising, is_initialising)
+            .unless(Inhibit::Intervention, has_intervened)
+            .unless(Inhibit::StartDropped, pulses.start_dropped && !is_started)
+            .unless(Inhibit::Release, is_released && !is_started)
             // Only a test changes the outputs of a drum that stays parked.
-            || (context.chart.manual && was_parked && self.parked)
-            || self.time_and_mask != self.time_and_mask_in(context)
-            || self.differs_in_shadow(conditions, shadow);
+            .unless(Inhibit::OutputTest, context.chart.manual && before.parked && self.parked)
+            .unless(Inhibit::Setting, self.time_and_mask != self.time_and_mask_in(context))
+            .unless(Inhibit::ShadowMode, self.differs_in_shadow(conditions, shadow));
 
+        // Move.
         if self.plan_ramps(context, self.rule(conditions).is_running()) {
             // The step's event may read the set point.
-            self.show(context, if is_inhibited { Permit::Inhibited } else { self.permit() });
+            self.show(context, permit.and(self.permit()));
             conditions = ConditionValues { reset: conditions.reset, ..context.sense(self) };
-            is_inhibited |= context.image.has_inhibited() && !self.progress.started;
+            let may_differ = context.image.has_inhibited() && !is_started;
+            permit = permit.unless(Inhibit::ShadowRamp, may_differ);
         }
         let mut since = context.now;
-        if let Some(Move { cause, began, differs_in_shadow }) =
-            self.make_move(context, conditions, report)
-        {
-            since = began;
-            self.progress.inhibited |= is_inhibited || differs_in_shadow || !cause.is_progress();
-            conditions = self.arrive(context, cause, conditions, report);
-            is_inhibited |= self.differs_in_shadow(conditions, context.sense_shadow(self));
+        if let Some(made) = self.make_move(context, conditions, report) {
+            since = made.began;
+            self.progress.permit = permit
+                .and(self.permit())
+                .unless(Inhibit::ShadowExit, made.differs_in_shadow)
+                .unless(Inhibit::Command, !made.cause.is_progress());
+            conditions = self.arrive(context, made.cause, conditions, report);
+            let differs = self.differs_in_shadow(conditions, context.sense_shadow(self));
+            permit = permit.unless(Inhibit::ShadowMode, differs);
         }
         self.time_and_mask = self.time_and_mask_in(context);
         self.set_mode(self.rule(conditions), since);
         self.has_no_way = conditions.has_no_way && self.mode == Mode::Waiting;
         self.progress.is_due = self.is_due(context, conditions, View::Actual);
-        is_inhibited |= self.progress.is_due && !self.is_due(context, conditions, View::Shadow);
-        self.progress.inhibited |= is_inhibited && self.standing() != before;
-        self.show(context, if is_inhibited { Permit::Inhibited } else { self.permit() });
+        let differs = self.progress.is_due && !self.is_due(context, conditions, View::Shadow);
+        permit = permit.unless(Inhibit::ShadowDue, differs).and(self.permit());
+
+        // Publish. A turn that changed nothing must not inhibit a later one in the same instant.
+        if self.footing() != before {
+            self.progress.permit = permit;
+        }
+        self.show(context, permit);
         self.deadline = self.next_deadline(context);
         Turn::Done
     }
@@ -114,7 +143,9 @@ impl Drum {
         let is_due = self.progress.is_due;
         self.progress.started = false;
         self.progress.barred = false;
-        self.progress.inhibited &= is_due;
+        if !is_due {
+            self.progress.permit = Permit::MayStart;
+        }
         let requests = self.panel.requests;
         is_due
             || requests.reset
@@ -128,17 +159,23 @@ impl Drum {
         self.progress = Progress { moved: false, stays_in_reset: false, ..self.progress };
     }
 
-    /// Whether what it has done in this instant is meant.
+    /// Whether what it has done in this instant may start another drum.
     pub fn permit(&self) -> Permit {
-        if self.progress.inhibited { Permit::Inhibited } else { Permit::MayStart }
+        self.progress.permit
     }
 
-    /// All that decides what the drum shows and does next.
-    fn standing(&self) -> impl PartialEq + use<> {
-        (self.step, self.mode, self.parked, self.fault, self.time_and_mask, self.progress.is_due)
+    fn footing(&self) -> Footing {
+        Footing {
+            step: self.step,
+            mode: self.mode,
+            parked: self.parked,
+            fault: self.fault,
+            time_and_mask: self.time_and_mask,
+            is_due: self.progress.is_due,
+        }
     }
 
-    /// Whether the drum would follow another rule but for the unmeant changes of this instant.
+    /// Whether the drum would follow another rule in the shadow.
     fn differs_in_shadow(
         &self,
         conditions: ConditionValues,

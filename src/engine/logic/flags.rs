@@ -1,7 +1,8 @@
 //! Solving a latch or a counter. Neither acts on a condition that is unknown.
 
 use super::reader::Reader;
-use crate::engine::memory::image::{Image, Permit, Quality, Solved, View};
+use crate::engine::memory::image::{Image, Permit, Solved, View};
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::flag::{Counter, Flag};
@@ -13,7 +14,7 @@ fn value(
     program: &Program,
     view: View,
 ) -> Option<bool> {
-    let reader = Reader::new(image, program, view).better_than(Quality::Unwritten);
+    let reader = Reader::new(image, program, view).used_as(Usage::Edge);
     condition.map_or(Some(false), |condition| reader.value(condition))
 }
 

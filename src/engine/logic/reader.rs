@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::segment::Segment;
-use crate::engine::memory::image::{Image, Quality, View};
+use crate::engine::memory::image::{Image, View};
+use crate::engine::memory::quality::{Qualities, Quality, Usage};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::{Condition, Facts};
@@ -20,25 +21,38 @@ pub struct Reader<'a> {
     places: Places,
     view: View,
     now: Duration,
-    /// A bit in this doubt, or in a graver one, is unknown.
-    minimum: Option<Quality>,
-    /// A bit that is known whatever doubt it is in.
+    /// A bit of one of these qualities is unknown.
+    distrusted: Qualities,
+    /// A bit that is known whatever its quality.
     own: Option<Bit>,
 }
 
 impl<'a> Reader<'a> {
-    /// Reads the image of `program` in `view`, and takes a bit that is in doubt as it reads.
+    /// Reads the image of `program` in `view`, and takes a bit of poor quality as it reads.
     pub fn new(image: &'a Image, program: &Program, view: View) -> Self {
-        Self { image, places: program.places, view, now: image.now(), minimum: None, own: None }
+        Self {
+            image,
+            places: program.places,
+            view,
+            now: image.now(),
+            distrusted: Qualities::NONE,
+            own: None,
+        }
     }
 
-    /// A reader to which a bit in this doubt, or in a graver one, is unknown.
+    /// A reader to which a bit of this quality, or of a worse one, is unknown.
     #[must_use]
     pub fn better_than(self, quality: Quality) -> Self {
-        Self { minimum: Some(quality), ..self }
+        Self { distrusted: quality.or_worse(), ..self }
     }
 
-    /// A reader that knows `bit`. A latch knows its own bit, or a doubt would latch too.
+    /// A reader that knows what `usage` may know.
+    #[must_use]
+    pub fn used_as(self, usage: Usage) -> Self {
+        Self { distrusted: usage.distrusts(), ..self }
+    }
+
+    /// A reader that knows `bit`. A latch knows its own bit, or its being unknown would latch too.
     #[must_use]
     pub fn knowing(self, bit: Bit) -> Self {
         Self { own: Some(bit), ..self }
@@ -84,10 +98,8 @@ impl<'a> Reader<'a> {
     }
 
     fn is_unknown(self, bit: Bit) -> bool {
-        let is_too_poor = |minimum: Quality| {
-            self.image.quality_in(bit, self.view).is_some_and(|quality| quality <= minimum)
-        };
-        self.minimum.is_some_and(is_too_poor) && self.own != Some(bit)
+        let quality = self.image.quality_in(bit, self.view);
+        quality.is_some_and(|quality| self.distrusted.contains(quality)) && self.own != Some(bit)
     }
 
     /// A condition's value, unless that depends on what is unknown.
@@ -100,9 +112,9 @@ impl<'a> Reader<'a> {
         Duration::from_millis(self.evaluate(formula).unwrap_or(0.0).round() as u64)
     }
 
-    /// Whether there is a condition, and it is known to be true.
-    pub fn holds(self, condition: Option<&Condition>) -> bool {
-        condition.is_some_and(|condition| self.value(condition) == Some(true))
+    /// Whether there is a condition, and `usage` takes it as true.
+    pub fn holds(self, usage: Usage, condition: Option<&Condition>) -> bool {
+        condition.is_some_and(|it| self.used_as(usage).value(it).unwrap_or(usage.if_unknown()))
     }
 }
 

@@ -1,7 +1,8 @@
 //! Solving a rung, or a flag that is like one, where some of what it reads may be unknown.
 
 use super::reader::Reader;
-use crate::engine::memory::image::{Image, Permit, Quality, Solved, View};
+use crate::engine::memory::image::{Image, Permit, Solved, View};
+use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;

@@ -8,7 +8,8 @@ use std::time::Duration;
 use super::crossing;
 use super::reader::Reader;
 use super::schedule::Schedule;
-use crate::engine::memory::image::{Image, Permit, Quality, View};
+use crate::engine::memory::image::{Image, Permit, View};
+use crate::engine::memory::quality::Usage;
 use crate::engine::program::Program;
 use crate::engine::program::condition::{Delay, Expression};
 use crate::engine::program::ids::TimerId;
@@ -102,18 +103,16 @@ impl Timers {
             state.began = Some((now, Origin::Change(Permit::MayStart)));
             return;
         }
-        let value = |view: View, quality: Quality| {
-            timer.input.known(&Reader::new(image, program, view).better_than(quality))
+        let value = |view: View, usage: Usage| {
+            timer.input.known(&Reader::new(image, program, view).used_as(usage))
         };
-        // A guard's `for` runs on an input that is yet to be written again, as the guard would act on it.
-        let minimum =
-            if timer.delay == Delay::On { Quality::Provisional } else { Quality::Unwritten };
-        let input = value(View::Actual, minimum);
-        let permit = if value(View::Shadow, minimum) == input { permit } else { Permit::Inhibited };
+        let usage = if timer.delay == Delay::On { Usage::OnDelay } else { Usage::OffDelay };
+        let input = value(View::Actual, usage);
+        let permit = if value(View::Shadow, usage) == input { permit } else { Permit::Inhibited };
         let was_unknown = state.has_looked && state.input.is_none();
         let origin = if was_unknown { Origin::InitialValue } else { Origin::Change(permit) };
         let was_true = state.input == Some(true);
-        state.input = value(View::Actual, Quality::Unwritten);
+        state.input = value(View::Actual, Usage::Edge);
         state.has_looked = true;
         let length = Reader::new(image, program, View::Actual).duration(&timer.length);
 

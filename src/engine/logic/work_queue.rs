@@ -6,7 +6,6 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use crate::engine::memory::image::Permit;
 use crate::engine::program::dependency_graph::{DependencyGraph, Rank};
 use crate::engine::program::node::Node;
 
@@ -151,9 +150,9 @@ impl WorkQueue {
         self.entries[rank].changes += 1;
     }
 
-    /// What a node does is start-inhibited if it is still changing from an earlier instant.
-    pub fn permit(&self, rank: Rank) -> Permit {
-        if self.entries[rank].was_oscillating { Permit::Inhibited } else { Permit::MayStart }
+    /// Whether a node is still changing from an earlier instant.
+    pub fn was_oscillating(&self, rank: Rank) -> bool {
+        self.entries[rank].was_oscillating
     }
 
     /// The nodes that have been solved in this scan.

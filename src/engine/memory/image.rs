@@ -5,36 +5,28 @@ use std::ops::{BitOr, RangeInclusive};
 
 use std::time::Duration;
 
+use super::quality::Quality;
 use super::store::{Bit, Store, Word};
 
 /// More words than solving any one drum or rung can change.
 const CHANGES_CAPACITY: usize = 8192;
 
 /// Whether a change may start a drum.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Permit {
     /// It comes from an input, a start, or a running drum's own progress.
+    #[default]
     MayStart,
     /// It comes from anything else, such as Stop, a fault or Reset.
     Inhibited,
 }
 
-/// Why a bit's value cannot be relied on, with the graver reason first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Quality {
-    /// It depends on a reading that has no valid value.
-    NoValue,
-    /// Its device has never been read.
-    Unread,
-    /// It is an output that shows its safe value only because its drum waits for a device or a reading.
-    Provisional,
-    /// A client had it on before a restart, and has not written it since.
-    Unwritten,
-}
-
-impl Quality {
-    /// Every kind, with the gravest first.
-    pub const ALL: [Self; 4] = [Self::NoValue, Self::Unread, Self::Provisional, Self::Unwritten];
+impl Permit {
+    /// The stricter of two.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        if self == Self::MayStart { other } else { self }
+    }
 }
 
 /// One of the two ways to read the image.

@@ -2,5 +2,6 @@
 
 pub mod image;
 pub mod plc;
+pub mod quality;
 pub mod store;
 pub mod watch;

@@ -4,8 +4,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Engine;
-use crate::engine::memory::image::Quality;
 use crate::engine::memory::plc;
+use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::Word;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::ids::DrumId;
