@@ -1,6 +1,7 @@
 //! Tests that cross modules, on virtual time. Those of the real program are in `tests/`.
 
 mod bad_files;
+mod batches;
 mod devices;
 mod drum_map;
 mod examples;

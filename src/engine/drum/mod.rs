@@ -88,7 +88,7 @@ pub struct Drum {
     passes: Vec<u16>,
     /// For each set point.
     ramps: Vec<RampState>,
-    /// It has moved since a cycle last began.
+    /// It has moved since its batch began.
     is_under_way: bool,
     /// Its step is over, and advancing leads to no step.
     has_no_way: bool,
@@ -156,11 +156,6 @@ impl Drum {
         }
     }
 
-    /// The rule in force.
-    pub fn mode(&self) -> Mode {
-        self.mode
-    }
-
     /// Whether its time in step is passing, or a dwell that an output goes by.
     pub fn is_on_the_clock(&self, chart: &Chart) -> bool {
         let mut entries = chart.step(self.step).options().entries.iter();
@@ -181,6 +176,12 @@ impl Drum {
     /// Whether it stands until a new start.
     pub fn needs_start(&self) -> bool {
         self.parked || self.paused
+    }
+
+    /// Whether it is running, or would be but for a hold.
+    pub fn is_at_work(&self, conditions: ConditionValues) -> bool {
+        let unheld = ConditionValues { hold: false, link: Link::Online, ..conditions };
+        self.mode.is_running() || (self.mode == Mode::Held && self.rule(unheld).is_running())
     }
 
     /// The next instant at which it needs a turn, whatever else happens.

@@ -168,7 +168,7 @@ impl Drum {
             }
             self.hand_on_setpoints(context);
             self.enter(step);
-            self.is_under_way = way.step.is_some();
+            self.is_under_way = way.step.is_some() && (way.repeats || !self.is_home(context));
             report(Change::Stepped(step, cause));
         }
         cause
@@ -186,7 +186,7 @@ impl Drum {
         route::leave_loops(&mut self.passes, context.chart, step);
         self.hand_on_setpoints(context);
         self.enter(step);
-        self.is_under_way = true;
+        self.is_under_way = !self.is_home(context);
         report(Change::Stepped(step, cause));
         cause
     }
@@ -211,9 +211,13 @@ impl Drum {
         self.panel.requests.jogs = 0;
         self.completion = Completion::Unfinished;
         self.passes.fill(0);
-        self.ramps.fill(RampState::default());
-        self.is_under_way = cause != Cause::Reset;
+        if cause == Cause::GoTo && !self.parked {
+            self.hand_on_setpoints(context);
+        } else {
+            self.ramps.fill(RampState::default());
+        }
         self.enter(step);
+        self.is_under_way = cause != Cause::Reset && !self.is_home(context);
         cause
     }
 

@@ -7,6 +7,12 @@ use crate::engine::memory::image::Permit;
 use crate::engine::program::formula::Purpose;
 
 impl Drum {
+    /// Whether it is in its preset step, and that turns nothing on. Coming back there ends a batch.
+    /// A preset step that fills or heats is part of the batch, and coming back to it is a retry.
+    pub(super) fn is_home(&self, context: &Context<'_>) -> bool {
+        self.step == context.settings().preset() && context.chart.turns_nothing_on(self.step)
+    }
+
     /// Whether it has stood at time 0 in its preset step ever since a cycle began.
     pub(super) fn is_between_batches(&self, context: &Context<'_>) -> bool {
         !self.is_under_way

@@ -18,6 +18,8 @@ pub struct Way {
     pub step: Option<StepNumber>,
     /// For each loop, how many of its passes are then done.
     pub passes: [u16; MOST_LOOPS],
+    /// Whether a `repeat` leads back on it.
+    pub repeats: bool,
 }
 
 /// Begins again the count of each loop that `step` lies outside.
@@ -46,7 +48,7 @@ impl Drum {
     /// Where advancing leads, unless it goes round and round over steps that are all passed over.
     pub(super) fn find_way(&self, settings: Settings<'_>, reader: Reader<'_>) -> Option<Way> {
         let chart = settings.chart;
-        let mut way = Way { step: Some(self.step), passes: [0; MOST_LOOPS] };
+        let mut way = Way { step: Some(self.step), passes: [0; MOST_LOOPS], repeats: false };
         way.passes[..self.passes.len()].copy_from_slice(&self.passes);
         // A loop that one advance comes back to has nothing to run, in this pass or any other.
         let mut has_repeated = [false; MOST_LOOPS];
@@ -63,6 +65,7 @@ impl Drum {
                     way.step = Some(repeat.steps.first);
                     way.passes[index] = done;
                     has_repeated[index] = true;
+                    way.repeats = true;
                     hops = 0;
                 }
             }

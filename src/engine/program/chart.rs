@@ -13,7 +13,7 @@ use super::ids::{DeviceId, StepNumber, UnitId};
 use super::kind::{Kind, MaskStyle, OnComplete, OnRestart};
 use super::signal::{Signal, StepRange};
 use super::step::{Goto, Loop, Onward, Step};
-use super::value::{Recipes, Value};
+use super::value::{Recipes, SetpointRule, Value};
 use crate::engine::memory::store::{Bit, Store, Word};
 
 /// The longest time a step may have, in milliseconds.
@@ -211,6 +211,17 @@ impl Chart {
         ruled.fold(step.pattern | step.conditional_outputs(), |all, rule| {
             all.with(rule.output, true)
         })
+    }
+
+    /// Whether a step turns no output on, and leaves every set point at its safe value.
+    pub fn turns_nothing_on(&self, number: StepNumber) -> bool {
+        let step = self.step(number);
+        let setpoints = self.values_of(Purpose::Setpoint);
+        let is_safe = |rule: &SetpointRule| {
+            rule.ramp.is_none() && rule.target.constant() == Some(setpoints[rule.setpoint].default)
+        };
+        step.pattern | step.conditional_outputs() == Pattern::NONE
+            && step.options().settings.iter().all(is_safe)
     }
 
     /// A step's number, and its name if it has one: `3 (Rinse)`.

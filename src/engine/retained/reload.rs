@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::held::START_HELD;
 use super::note::Note;
+use super::restore::RECIPE;
 use crate::engine::drum::status::Link;
 use crate::engine::links::{LinkState, Links};
 use crate::engine::memory::plc;
@@ -61,15 +62,15 @@ impl Engine {
             self.restore_values(id, &kept.values, &mut notes);
             self.take_readings(id, old, was);
             self.take_named_conditions(id, old, was);
-            if program.chart(id).shape == before.shape {
+            if let Some(changed) = self.reshaping(id, &kept) {
+                self.drums[id.index()].take_panel(&old.drums[was.index()]);
+                notes.push(self.begin_reshaped(id, &kept, changed, true));
+            } else {
                 self.drums[id.index()] = old.drums[was.index()].clone();
                 self.drums[id.index()].end_test();
                 self.restore_settings(id, &kept, &mut notes);
                 self.take_released_outputs(id, old, was);
                 same_shape.push((id, kept));
-            } else {
-                self.drums[id.index()].take_panel(&old.drums[was.index()]);
-                notes.push(self.begin_reshaped(id, &kept, true));
             }
             self.allow_grace(id, old, before);
         }
@@ -81,7 +82,7 @@ impl Engine {
 
     fn check_takeover(&self, old: &Self) -> Result<(), Conflict> {
         for (was, before) in old.program.drums() {
-            if old.drums[was.index()].mode().is_running() {
+            if old.drums[was.index()].is_at_work(old.sense(was)) {
                 let drum = before.name.clone();
                 let Some(id) = self.program.find(&before.key) else {
                     return Err(Conflict::Removed { drum });
@@ -89,8 +90,8 @@ impl Engine {
                 if let Some(what) = self.program.chart(id).shape.difference(before.shape) {
                     return Err(Conflict::Reshaped { drum, what });
                 }
-                if !self.has_recipe_of(id, old, was) {
-                    return Err(Conflict::Reshaped { drum, what: "active recipe" });
+                if !self.has_recipe_of(id, &old.keep_values(was)) {
+                    return Err(Conflict::Reshaped { drum, what: RECIPE });
                 }
             }
         }

@@ -15,6 +15,9 @@ use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::{Chart, MAX_TIME_MS};
 use crate::engine::program::ids::{DrumId, StepNumber};
 
+/// What is said to have changed when a batch has lost its recipe.
+pub(super) const RECIPE: &str = "active recipe";
+
 impl Engine {
     /// Takes up a saved state. Call it before the first scan.
     pub fn restore(&mut self, snapshot: &Snapshot) -> Vec<Note> {
@@ -32,11 +35,11 @@ impl Engine {
             };
             self.restore_flags(id, &kept.flags);
             self.restore_values(id, &kept.values, &mut notes);
-            if program.chart(id).shape == kept.shape {
+            if let Some(changed) = self.reshaping(id, kept) {
+                notes.push(self.begin_reshaped(id, kept, changed, false));
+            } else {
                 self.restore_settings(id, kept, &mut notes);
                 returning.push((id, kept));
-            } else {
-                notes.push(self.begin_reshaped(id, kept, false));
             }
         }
 
@@ -79,11 +82,19 @@ impl Engine {
         }
     }
 
+    /// What has changed so that the drum's kept place means nothing, if anything has.
+    pub(super) fn reshaping(&self, id: DrumId, kept: &KeptDrum) -> Option<&'static str> {
+        let has_batch = kept.position.is_under_way || kept.position.is_mid_cycle(kept.preset.1);
+        let lacks_recipe = has_batch && !self.has_recipe_of(id, &kept.values);
+        self.program.chart(id).shape.difference(kept.shape).or(lacks_recipe.then_some(RECIPE))
+    }
+
     /// Starts a drum whose shape has changed at its preset. A fault outlives the change.
     pub(super) fn begin_reshaped(
         &mut self,
         id: DrumId,
         kept: &KeptDrum,
+        changed: &str,
         always_park: bool,
     ) -> Note {
         let chart = self.program.chart(id);
@@ -96,8 +107,8 @@ impl Engine {
         ];
         let losses: Vec<&str> =
             losses.into_iter().filter_map(|(lost, what)| lost.then_some(what)).collect();
-        drum.stand_as(&kept.position, always_park || !losses.is_empty());
-        let changed = chart.shape.difference(kept.shape).unwrap_or("shape");
+        drum.stand_as(&kept.position, always_park || changed == RECIPE || !losses.is_empty());
+
         let state = if drum.is_parked() { "is parked" } else { "starts" };
         let lost = if losses.is_empty() { "nothing".into() } else { losses.join(" and ") };
         Note::new(

@@ -99,12 +99,10 @@ impl Engine {
         }
     }
 
-    /// Whether the drum's active recipe is still in the file.
-    pub(super) fn has_recipe_of(&self, id: DrumId, old: &Self, was: DrumId) -> bool {
+    /// Whether the recipe that was active is still in the file.
+    pub(super) fn has_recipe_of(&self, id: DrumId, kept: &KeptValues) -> bool {
         let recipes = &self.program.chart(id).recipes.all;
-        old.keep_values(was)
-            .recipe
-            .is_none_or(|name| recipes.iter().any(|it| it.name.to_lowercase() == name))
+        kept.recipe.iter().all(|name| recipes.iter().any(|it| it.name.to_lowercase() == *name))
     }
 
     /// A reading keeps its value through a reload, under its name.
