@@ -43,9 +43,11 @@ impl TimerTable {
         if self.all.len() == MAX_TIMERS {
             return Err(format!("a service has at most {MAX_TIMERS} different timers"));
         }
+        let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
+        let subject = format!("({watched} {word})");
         let id = TimerId::new(self.all.len());
         self.by_key.insert(key.clone(), id);
-        self.all.push(Timer { delay, input: input.clone(), length, key });
+        self.all.push(Timer { delay, input: input.clone(), length, key, subject });
         Ok(id)
     }
 }

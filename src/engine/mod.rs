@@ -14,6 +14,7 @@
 
 mod check;
 mod command;
+mod devices;
 mod drum;
 mod event;
 mod links;
@@ -26,6 +27,7 @@ mod scan;
 mod traces;
 mod write;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -76,6 +78,7 @@ use self::memory::image::Image;
 use self::memory::watch::Watch;
 use self::program::attributes::Attributes;
 use self::program::dependency_graph::DependencyGraph;
+use self::program::influence::Influence;
 
 /// Counters that go up whenever something worth saving changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -111,6 +114,7 @@ pub struct Engine {
     program: Arc<Program>,
     graph: Arc<DependencyGraph>,
     attributes: Arc<Attributes>,
+    influence: Arc<Influence>,
     image: Image,
     queue: WorkQueue,
     drums: Vec<Drum>,
@@ -118,7 +122,13 @@ pub struct Engine {
     last_good: Vec<LastGood>,
     timers: Timers,
     links: Links,
+    /// What devices have read while they were offline.
+    early_readings: BTreeMap<Source, Real>,
+    /// Room for spreading quality, so that no scan allocates.
+    bits_to_visit: Vec<Bit>,
     phase: Phase,
+    /// The units of drums that reloads have removed, until other drums take them.
+    vacated_units: Vec<UnitId>,
     /// The instant that reads describe. No deadline lies between the last scan and it.
     now: Duration,
     last_scan: Duration,
@@ -137,17 +147,22 @@ impl Engine {
     /// An engine with every drum at its preset and every value as the file gives it.
     pub fn new(program: Arc<Program>) -> Self {
         let graph = DependencyGraph::of(&program);
+        let markable = graph.nodes().len() + Pattern::WORDS * program.charts.len();
         let drum =
             |chart: &Chart| Drum::new(Settings::new(chart, &program.initial).preset(), chart);
         Self {
             attributes: Arc::new(Attributes::of(&program, &graph)),
-            image: Image::new(program.initial.clone()),
+            influence: Arc::new(Influence::of(&program)),
+            image: Image::new(program.initial.clone(), markable),
+            early_readings: BTreeMap::new(),
+            bits_to_visit: Vec::with_capacity(markable),
             queue: WorkQueue::new(&graph),
             drums: program.charts.iter().map(drum).collect(),
             last_good: vec![LastGood::default(); program.charts.len()],
             timers: Timers::new(&program),
             links: Links::new(vec![LinkState::NEW; program.devices.len()]),
             phase: Phase::BeforeFirstScan,
+            vacated_units: Vec::new(),
             now: Duration::ZERO,
             last_scan: Duration::ZERO,
             deadline: None,

@@ -12,12 +12,13 @@ use super::drum::{Drum, STALL};
 use super::event::Event;
 use super::logic::flags;
 use super::logic::rungs::{self, IfUnknown};
+use super::logic::timers::{Moment, Origin};
 use super::memory::image::Permit;
 use super::memory::plc;
 use super::memory::quality::Quality;
 use super::program::dependency_graph::Rank;
 use super::program::formula::Purpose;
-use super::program::ids::{DeviceId, DrumId};
+use super::program::ids::{DeviceId, DrumId, TimerId};
 use super::program::node::Node;
 use super::{Engine, Phase, earliest};
 
@@ -127,7 +128,7 @@ impl Engine {
                 self.image.mark_quality(reading.at(), 1, Some(Quality::NoValue));
             }
         }
-        rungs::spread_quality(&self.program, &self.graph, &mut self.image);
+        rungs::spread_quality(&self.program, &self.graph, &mut self.image, &mut self.bits_to_visit);
         self.queue.add_all(&self.graph, |node| node.coil(&self.program).is_some());
     }
 
@@ -145,11 +146,31 @@ impl Engine {
         if self.deadline.is_none_or(|deadline| deadline > self.now) {
             return;
         }
-        if self.timers.expire(self.now, true, &self.program, &mut self.image) {
+        if self.run_out_timers(true) {
             self.queue.put_rungs_first();
             self.solve(Stage::Initialising, report);
         }
-        self.timers.expire(self.now, false, &self.program, &mut self.image);
+        self.run_out_timers(false);
+    }
+
+    /// Lets the timers run out that are due and that initial values began, or else the others.
+    /// Says whether there were any.
+    fn run_out_timers(&mut self, of_initial_values: bool) -> bool {
+        let mut has_any = false;
+        let mut from = 0;
+        while let Some(index) = self.timers.schedule().next_due(from, self.now) {
+            from = index + 1;
+            let id = TimerId::new(index);
+            let permit = match self.timers.origin(id) {
+                Some(Origin::InitialValue) if of_initial_values => Permit::Inhibited,
+                Some(Origin::Change(permit)) if !of_initial_values => permit,
+                _ => continue,
+            };
+            has_any = true;
+            let influence = self.influence.timer(id);
+            self.timers.run_out(id, influence, permit, &self.program, &mut self.image);
+        }
+        has_any
     }
 
     fn set_clock(&mut self, instant: Duration, is_first_scan: bool) {
@@ -173,11 +194,16 @@ impl Engine {
             }
             self.call_due_drums();
         }
-        self.tell_readers();
-        while let Some(rank) = self.queue.take() {
-            let if_unknown =
-                if self.graph.is_latch(rank) { IfUnknown::StayOff } else { IfUnknown::Follow };
-            self.solve_node(rank, stage, if_unknown, report);
+        self.solve_to_rest(stage, report);
+        // Rungs that read each other keep each other unknown, even after the cause has gone.
+        if self.image.take_recovery() && self.graph.has_rung_loops() {
+            for (bit, _) in self.program.coils() {
+                if self.image.quality(bit).is_some() {
+                    self.image.keep_unknown_in_shadow(bit);
+                }
+            }
+            self.review_quality();
+            self.solve_to_rest(stage, report);
         }
 
         self.image.clear_shadow();
@@ -186,6 +212,18 @@ impl Engine {
             _ => false,
         });
         self.deadline = earliest(self.schedule.earliest(), self.timers.schedule().earliest());
+    }
+
+    fn solve_to_rest(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
+        self.tell_readers();
+        while let Some(rank) = self.queue.take() {
+            let if_unknown = match self.graph.nodes()[rank] {
+                _ if self.graph.is_latch(rank) => IfUnknown::StayOff,
+                Node::Rung(_) => IfUnknown::Drive,
+                _ => IfUnknown::Follow,
+            };
+            self.solve_node(rank, stage, if_unknown, report);
+        }
     }
 
     fn call_due_drums(&mut self) {
@@ -235,8 +273,16 @@ impl Engine {
                 let counter = &program.chart(drum).counters[index];
                 flags::solve_counter(counter, program, image, permit, is_initialising);
             }
-            Node::Timer(id) => self.timers.solve(id, self.now, permit, program, image),
+            Node::Timer(id) => {
+                let is_live = self.is_live(id);
+                let influence = self.influence.timer(id);
+                let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
+                self.timers.cut_off(id, program.timers[id.index()].delay, is_cut_off);
+                let moment = Moment { program, influence, now: self.now, permit, is_initialising };
+                self.timers.solve(id, moment, is_live, &mut self.image);
+            }
             Node::Drum(id) => {
+                let had_grace = self.drums[id.index()].has_grace();
                 let turn = self.work_drum(id, stage, |drum, context| {
                     drum.turn(context, is_oscillating, &mut |change| {
                         report(Event::Drum(id, change))
@@ -244,6 +290,9 @@ impl Engine {
                 });
                 if turn == Turn::ResetIsNext {
                     self.queue.add_to_next_pass(rank);
+                }
+                if had_grace && !self.drums[id.index()].has_grace() {
+                    self.drop_stale_readings();
                 }
             }
         }

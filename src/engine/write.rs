@@ -13,7 +13,7 @@ use super::memory::plc;
 use super::memory::store::{Bit, Word};
 use super::program::formula::Purpose;
 use super::program::formula::Source;
-use super::program::ids::{DeviceId, DrumId};
+use super::program::ids::DrumId;
 use super::program::value::Real;
 
 /// What a write did beside moving drums.
@@ -28,7 +28,7 @@ pub struct Written {
 struct Effects {
     /// It wrote a retained setting.
     setting: bool,
-    /// It stopped or paused a retentive drum.
+    /// It stopped or paused a drum.
     standstill: bool,
     /// The words of V memory that it replaced, in order, with their old values.
     replaced: Vec<(Word, u16)>,
@@ -133,7 +133,7 @@ impl Engine {
                     && !self.attributes.is_overridden(bit)
                     && self.image.write_bit(bit, on, Permit::MayStart)
             }
-            Command::Measure(source, Real(number)) => self.write_reading(source, number),
+            Command::Measure(source, number) => self.measure(source, number),
             Command::Link(device, news) => self.relink(device, news),
         }
     }
@@ -152,8 +152,7 @@ impl Engine {
                 drum.write_test(index, on, self.now)
             }
             Order::Press(button) => {
-                effects.standstill |=
-                    chart.retentive && matches!(button, Button::Stop | Button::Pause);
+                effects.standstill |= matches!(button, Button::Stop | Button::Pause);
                 drum.press(button);
                 true
             }
@@ -195,7 +194,7 @@ impl Engine {
     }
 
     /// Says whether the reading changed. Its becoming invalid is no start.
-    fn write_reading(&mut self, source: Source, number: f64) -> bool {
+    pub(super) fn write_reading(&mut self, source: Source, number: f64) -> bool {
         let before = source.stored(self.image.values());
         let number = Some(number).filter(|number| number.is_finite());
         let permit = if number.is_some() { Permit::MayStart } else { Permit::Inhibited };
@@ -256,23 +255,6 @@ impl Engine {
             .iter()
             .flat_map(of_drum)
             .fold(0, |mask, (bit, _)| mask | bit.mask())
-    }
-
-    fn relink(&mut self, device: DeviceId, news: LinkNews) -> bool {
-        let before = self.links.get(device);
-        let is_news = self.links.hear(device, news);
-        if self.links.get(device) == before {
-            return false;
-        }
-        if self.links.get(device).is_read {
-            for bit in &self.program.device(device).senses {
-                self.image.mark_quality(bit.word(), bit.mask(), None);
-            }
-        }
-        for (id, _) in self.program.drums().filter(|(_, chart)| chart.devices.contains(&device)) {
-            self.queue.add(self.graph.rank(id), &self.graph);
-        }
-        is_news
     }
 
     /// After words of V memory were replaced, keeps the last good value of each preset and time

@@ -12,7 +12,7 @@ use crate::engine::Snapshot;
 
 const MAGIC: &str = "drumd-state";
 /// The format that this release writes.
-pub const VERSION: u32 = 3;
+pub const VERSION: u32 = 4;
 
 /// Why a file's bytes give no state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -79,7 +79,7 @@ pub fn decode(bytes: &[u8]) -> Result<(u64, Snapshot), Unusable> {
     }
     let snapshot = match version {
         1 => Snapshot::from_version_1(body),
-        // Version 2 only lacks `first_out`.
+        // Later versions have only added fields, each with a default.
         _ => serde_json::from_slice(body),
     };
     Ok((sequence, snapshot.map_err(|_| Unusable::Damaged("its body is not a state"))?))

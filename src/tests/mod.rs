@@ -30,6 +30,7 @@ mod sound_programs;
 mod spellings;
 mod start_inhibit;
 mod state_files;
+mod timer_rules;
 mod timers;
 mod values;
 mod warnings;

@@ -1,6 +1,6 @@
 //! Stopping and starting again.
 
-use super::rig::{Rig, drum};
+use super::rig::{Rig, drum, machine, rack};
 use crate::engine::{Button, DrumId, Fault, Mode, Status};
 use crate::internals::fuzz::PLANT;
 use crate::map::Unit;
@@ -235,4 +235,61 @@ fn a_masked_write_of_one_coil_does_not_make_a_held_start_new() {
     rig.write(&acknowledge).unwrap();
     assert!(rig.set("d.start on").status().parked);
     assert!(!rig.set("d.start off, d.start on").status().parked);
+}
+
+const AUTO: &str = "retentive=false\nstart_when='X0'";
+
+#[test]
+fn stop_and_pause_outlive_a_restart_on_every_drum() {
+    for button in ["a.stop", "a.pause"] {
+        let text = machine(&[("a", AUTO)]) + &rack("'X0'");
+        let mut rig = Rig::new(&text).poll("X0 on").wait("1s").set(button).restart(&text);
+        let mut rig = rig.poll("X0 on").wait("1s").expect("parked & step.Idle").restart(&text);
+        rig.set("a.run").restart(&text).expect("parked");
+        rig.poll("X0 on").set("a.run").restart(&text).poll("X0 on").wait("1s").expect("motor");
+    }
+}
+
+#[test]
+fn the_reply_to_stop_waits_for_the_disk_on_every_drum() {
+    let mut rig = Rig::new(&machine(&[("a", AUTO)]));
+    let before = rig.engine.revision().settings;
+    assert_ne!(rig.set("a.stop").engine.revision().settings, before);
+}
+
+#[test]
+fn a_paused_autostart_drum_comes_back_with_its_start_coil_off() {
+    let text = machine(&[("a", "retentive=false\nautostart=true")]);
+    let mut rig = Rig::new(&text).set("a.pause").restart(&text);
+    rig.expect("parked").set("a.start on").expect("running");
+}
+
+#[test]
+fn a_drum_that_is_not_retentive_forgets_faults_and_stop_when() {
+    for key in ["fault_when", "stop_when"] {
+        let text = machine(&[("a", &format!("retentive=false\nautostart=true\n{key}='X0'"))]);
+        Rig::new(&text).set("X0 on, X0 off").expect("parked").restart(&text).expect("running");
+    }
+}
+
+#[test]
+fn a_new_drum_on_a_vacated_unit_is_parked() {
+    let text = machine(&[("b", ""), ("a", "autostart=true\nsteps=[{time='1s', on=['motor']}]")]);
+    let renamed = text.replace("'a'", "'c'");
+    let mut rig = Rig::new(&text);
+    rig.wait("2s").expect("a.complete").reload(&renamed).unwrap().expect("c.parked");
+
+    let without = machine(&[("b", "")]);
+    rig.reload(&without).unwrap().reload(&without).unwrap();
+    rig.reload(&text).unwrap().expect("a.parked");
+    rig.set("a.run").reload(&text).unwrap().expect("a.motor");
+}
+
+#[test]
+fn a_stopped_drum_that_is_renamed_stays_stopped_through_a_restart() {
+    let text = machine(&[("a", "retentive=false\nautostart=true")]);
+    let renamed = text.replace("'a'", "'c'");
+    let mut rig = Rig::new(&text);
+    rig.set("a.stop").restart(&renamed).expect("parked");
+    rig.reload(&renamed).unwrap().restart(&renamed).expect("parked");
 }

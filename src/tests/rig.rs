@@ -207,6 +207,22 @@ impl Rig {
     /// One poll of the first device, which reads these `name value` pairs, with commas between
     /// them. A device that was not online comes online.
     pub fn poll(&mut self, values: &str) -> &mut Self {
+        if self.engine.link(DeviceId::new(0)) != Link::Online {
+            return self.first_read(values).link(LinkNews::Online);
+        }
+        self.write(&self.device_reads(values)).unwrap();
+        self
+    }
+
+    /// The same, from a device that is not yet online.
+    pub fn first_read(&mut self, values: &str) -> &mut Self {
+        let mut commands = self.device_reads(values);
+        commands.push(Command::Link(DeviceId::new(0), LinkNews::FirstRead));
+        self.write(&commands).unwrap();
+        self
+    }
+
+    fn device_reads(&self, values: &str) -> Vec<Command> {
         let scope = Scope::of(&self.config.program);
         let command = |pair: &str| {
             let (name, value) = pair.trim().split_once(' ').unwrap();
@@ -216,12 +232,7 @@ impl Rig {
                 Term::Signal(_) => panic!("no device reads {name}"),
             }
         };
-        let mut commands: Vec<Command> = values.split(',').map(command).collect();
-        let device = DeviceId::new(0);
-        let is_online = self.engine.link(device) == Link::Online;
-        commands.extend((!is_online).then_some(Command::Link(device, LinkNews::FirstRead)));
-        self.write(&commands).unwrap();
-        if is_online { self } else { self.link(LinkNews::Online) }
+        values.split(',').map(command).collect()
     }
 
     pub fn press(&mut self, button: Button) -> &mut Self {

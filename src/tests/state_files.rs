@@ -11,10 +11,16 @@ use crate::retain::{Disk, Folder, Found, OpenError, format};
 pub const VERSION_1: &str = include_str!("../../tests/fixtures/version-1.state");
 pub const VERSION_2: &str = include_str!("../../tests/fixtures/version-2.state");
 pub const VERSION_3: &str = include_str!("../../tests/fixtures/version-3.state");
+pub const VERSION_4: &str = include_str!("../../tests/fixtures/version-4.state");
+
+/// A drum for what format 4 added.
+const SPINNER: &str = "[[drum]]\nname='spinner'\nunit=9\nretentive=false\nautostart=true
+    inputs=['spin']\nhold_when='spin within 60s'\nsteps=[{time='1h'}]";
 
 /// The state that the fixtures hold.
 fn worked() -> Rig {
-    let mut rig = Rig::new(PLANT);
+    let mut rig = Rig::new(&format!("{PLANT}\n{SPINNER}"));
+    rig.set("spinner.spin on, spinner.spin off, spinner.stop");
     rig.set(
         "wash.preset 2, wash.mask.3 0x0004, wash.time.1 90min, V3001 77, C105 on, wash.start on, X6 on, wash.door on",
     )
@@ -26,11 +32,19 @@ fn worked() -> Rig {
 
 #[test]
 fn a_file_of_each_format_version_opens_whole() {
-    [VERSION_1, VERSION_2, VERSION_3].into_iter().for_each(opens_whole);
+    [VERSION_1, VERSION_2, VERSION_3, VERSION_4].into_iter().for_each(opens_whole);
     let first_out = |file: &str| {
         Rig::restored(PLANT, &format::decode(file.as_bytes()).unwrap().1).account().first_out
     };
     assert_eq!([VERSION_2, VERSION_3].map(first_out), [None, Some("X7".into())]);
+}
+
+#[test]
+fn format_4_has_timers_and_stops() {
+    let (_, snapshot) = format::decode(VERSION_4.as_bytes()).unwrap();
+    let mut rig = Rig::restored(&format!("{PLANT}\n{SPINNER}"), &snapshot);
+    rig.expect("spinner.parked").set("spinner.run").wait("59s").expect("!spinner.running");
+    rig.wait("1s").expect("spinner.running");
 }
 
 fn opens_whole(file: &str) {
@@ -60,11 +74,11 @@ fn opens_whole(file: &str) {
 }
 
 #[test]
-fn what_is_written_today_is_format_version_3() {
+fn what_is_written_today_is_format_version_4() {
     let written =
         String::from_utf8(format::encode(41, &worked().engine.snapshot()).unwrap()).unwrap();
     // Once a format is released, a change to it needs a new version, a migration and a new fixture.
-    super::assert_current("tests/fixtures/version-3.state", &written);
+    super::assert_current("tests/fixtures/version-4.state", &written);
 }
 
 fn found(path: &Path) -> Found {
@@ -164,10 +178,10 @@ fn unreadable_files_are_kept_aside_and_never_overwritten() {
 #[test]
 fn a_newer_version_in_either_slot_is_refused_and_left_untouched() {
     let folder = tempfile::tempdir().unwrap();
-    let newer = format::seal(4, 1, b"anything");
+    let newer = format::seal(5, 1, b"anything");
     fs::write(folder.path().join("state.a"), VERSION_1).unwrap();
     fs::write(folder.path().join("state.b"), &newer).unwrap();
-    assert!(matches!(Folder::open(folder.path()), Err(OpenError::Newer { version: 4, .. })));
+    assert!(matches!(Folder::open(folder.path()), Err(OpenError::Newer { version: 5, .. })));
     assert_eq!(fs::read(folder.path().join("state.b")).unwrap(), newer);
 }
 

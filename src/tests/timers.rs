@@ -73,7 +73,7 @@ fn a_timer_sees_no_one_shot_and_runs_whatever_the_drums_state() {
 }
 
 #[test]
-fn a_reload_keeps_a_timer_whose_text_is_unchanged_and_a_restart_keeps_none() {
+fn a_reload_keeps_a_timer_whose_condition_is_unchanged() {
     let after = |condition: &str| {
         let mut rig = Rig::drum(&lamp("a for 2s"));
         rig.set("a on")
@@ -84,9 +84,8 @@ fn a_reload_keeps_a_timer_whose_text_is_unchanged_and_a_restart_keeps_none() {
             .wait("1s")
             .outputs()
     };
-    assert_eq!([after("false | D.A FOR 2000ms"), after("a for 1999ms")], [1, 0]);
-    let text = drum(&lamp("a within 1h"));
-    assert_eq!(Rig::new(&text).set("a on, a off").restart(&text).outputs(), 0);
+    assert_eq!([after("false | D.A FOR 2000ms"), after("a for 1999ms")], [1, 1]);
+    assert_eq!(after("(a | false) for 1999ms"), 0);
 }
 
 #[test]

@@ -53,6 +53,9 @@ impl Drum {
         if self.needs_start() {
             self.run_lapses = None;
             self.panel.decide_run(false);
+        } else if self.run_lapses.is_none() {
+            // A Run that is still waiting for a device does not outlive the process, so its Stop must.
+            self.panel.was_stopped = false;
         }
 
         if context.chart.manual {

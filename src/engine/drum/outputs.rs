@@ -4,6 +4,7 @@ use super::context::Context;
 use super::status::{Link, Mode};
 use super::{Drive, Drum};
 use crate::engine::memory::image::{Permit, View};
+use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::Bit;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::signal::DrumState;
@@ -52,7 +53,9 @@ impl Drum {
                 let bit = chart.outputs.address(index);
                 let bit =
                     context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
-                context.image.mark_provisional(bit, is_provisional && differs);
+                context
+                    .image
+                    .mark_source(bit, (is_provisional && differs).then_some(Quality::Provisional));
             }
         }
         self.show_state(context, permit);

@@ -88,6 +88,8 @@ pub struct Panel {
     heartbeat: u16,
     pulses: Pulses,
     pub requests: Requests,
+    /// Stop or Pause has been pressed since the last new start.
+    pub was_stopped: bool,
 }
 
 impl Panel {
@@ -229,6 +231,7 @@ impl Panel {
             self.press(Button::Run);
         }
         let mut pulses = std::mem::take(&mut self.pulses);
+        self.was_stopped |= pulses.stop || pulses.pause;
         pulses.new_start |= starts;
         // A start that comes as `stop_when` ends is lost, like one that comes before.
         pulses.stop |= now.stop_when || before.stop_when;

@@ -9,6 +9,7 @@ use super::ramp_state::RampState;
 use super::status::Fault;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum};
+use crate::engine::command::Coil;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::ids::StepNumber;
 use crate::engine::program::kind::OnRestart;
@@ -95,7 +96,11 @@ impl Drum {
             self.is_under_way,
         );
         let state = (self.fault, self.is_kept_parked(), self.paused, self.fed.is_some());
-        (self.held(), chart.retentive.then_some((place, state, self.panel.holds_jog_when())))
+        (
+            self.held(),
+            self.was_stopped(),
+            chart.retentive.then_some((place, state, self.panel.holds_jog_when())),
+        )
     }
 
     /// Goes back to where it was before a restart. The service's clock begins at 0.
@@ -154,6 +159,29 @@ impl Drum {
     pub fn take_panel(&mut self, old: &Self) {
         self.panel = old.panel;
         self.panel.requests = Default::default();
+    }
+
+    /// Whether it keeps its outputs while it waits for a device that replaces its own.
+    pub fn has_grace(&self) -> bool {
+        self.grace_ends.is_some()
+    }
+
+    /// Whether Stop or Pause has been pressed since it last had a new start.
+    pub fn was_stopped(&self) -> bool {
+        self.panel.was_stopped
+    }
+
+    /// Takes up a press of Stop or Pause from before a restart, or from the drum that had its unit.
+    /// Unless it has come back `in_place`, it is parked.
+    pub fn keep_stopped(&mut self, in_place: bool) {
+        self.panel.was_stopped = true;
+        if !in_place {
+            self.parked = true;
+            // Pause had turned off what `autostart` has just turned on again.
+            if !self.expects(Coil::Start) {
+                self.panel.release_start();
+            }
+        }
     }
 
     /// Lets it keep its outputs until `ends`, while it waits for a device that replaces its own.

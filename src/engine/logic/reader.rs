@@ -9,7 +9,8 @@ use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::{Condition, Facts};
 use crate::engine::program::formula::{Formula, Source};
-use crate::engine::program::signal::{DrumState, Places, Signal};
+use crate::engine::program::ids::TimerId;
+use crate::engine::program::signal::{DrumState, Places, Signal, TimerBit};
 
 /// How far ahead a formula that reads several ramps is taken to be a straight line.
 const CHORD: Duration = Duration::from_secs(1);
@@ -131,12 +132,18 @@ impl Facts for Reader<'_> {
                     value != 0
                 })
             }
-            Signal::Timer(timer) => Some(self.image.bit(self.places.of_timer(timer), self.view)),
+            Signal::Timer(timer) => {
+                self.level(Signal::Bit(self.places.of_timer(timer, TimerBit::Output)))
+            }
             Signal::Value(_) => None,
         }
     }
 
     fn number(&self, source: Source) -> Option<f64> {
         self.value_of(source)
+    }
+
+    fn is_pinned(&self, timer: TimerId) -> bool {
+        self.image.bit(self.places.of_timer(timer, TimerBit::Pinned), self.view)
     }
 }

@@ -11,8 +11,10 @@ use crate::engine::program::dependency_graph::DependencyGraph;
 /// What a rung does while its value depends on a bit of poor quality that has been read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum IfUnknown {
-    /// It takes that bit as it reads.
+    /// It takes that bit as it reads. That is for a flag.
     Follow,
+    /// It does so too, but does not turn on for a timer that is unsettled. That is for a plain rung.
+    Drive,
     /// It follows them too, but does not turn on. That is for a latch, which would stay on.
     StayOff,
     /// It leaves its bit as it is. That is while such bits are put back, so that no one-shot fires.
@@ -42,13 +44,16 @@ pub fn solve(
             let on = was_on && reader.value(when) == Some(true);
             return Solved { on, quality: Some(Quality::Unread) };
         };
+        let is_unknown = |quality: &Quality| reader.better_than(*quality).value(when).is_none();
+        let quality = Quality::ALL.into_iter().find(is_unknown);
         let on = match if_unknown {
-            IfUnknown::Follow => as_it_reads,
+            // A rung can drive a machine with every drum parked, so no restart may turn it on.
+            IfUnknown::Drive if quality == Some(Quality::Unsettled) => as_it_reads && was_on,
+            IfUnknown::Follow | IfUnknown::Drive => as_it_reads,
             IfUnknown::StayOff => as_it_reads && was_on,
             IfUnknown::Wait => was_on,
         };
-        let is_unknown = |quality: &Quality| reader.better_than(*quality).value(when).is_none();
-        Solved { on, quality: Quality::ALL.into_iter().find(is_unknown) }
+        Solved { on, quality }
     };
     let actual = solve_in(View::Actual);
     let shadow = match permit {
@@ -64,13 +69,18 @@ pub fn solve(
 
 /// Marks each rung that a bit of poor quality can reach, and no other. Solving then clears those
 /// that do not depend on it. Marking them first keeps one that is solved early from seeing a value
-/// that was never worked out.
-pub fn spread_quality(program: &Program, graph: &DependencyGraph, image: &mut Image) {
+/// that was never worked out. `open` is room to work in.
+pub fn spread_quality(
+    program: &Program,
+    graph: &DependencyGraph,
+    image: &mut Image,
+    open: &mut Vec<Bit>,
+) {
     for (out, _) in program.coils() {
         image.mark_quality(out.word(), out.mask(), None);
     }
     image.tidy_marks();
-    let mut open: Vec<Bit> = image.marked().flat_map(|(word, bits)| word.bits(bits)).collect();
+    open.extend(image.marked().flat_map(|(word, bits)| word.bits(bits)));
     while let Some(bit) = open.pop() {
         let quality = image.quality(bit);
         for rank in graph.readers((bit.word(), bit.mask())) {

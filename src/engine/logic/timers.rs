@@ -9,27 +9,60 @@ use super::crossing;
 use super::reader::Reader;
 use super::schedule::Schedule;
 use crate::engine::memory::image::{Image, Permit, View};
-use crate::engine::memory::quality::Usage;
+use crate::engine::memory::quality::{Quality, Usage};
 use crate::engine::program::Program;
-use crate::engine::program::condition::{Delay, Expression};
+use crate::engine::program::condition::{Delay, Expression, Timer};
 use crate::engine::program::ids::TimerId;
+use crate::engine::program::influence::TimerInfluence;
+use crate::engine::program::signal::TimerBit;
 
 /// What set a timer running. Its running out is a change of the same sort.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
     /// Its input changed.
     Change(Permit),
-    /// Its input became known, by a first read or a value that was put back.
+    /// Its input was found as it is: at start-up, at a reload, or when it became known. That is no edge.
     InitialValue,
+}
+
+/// A timer that is running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Run {
+    /// When its input turned true for a `for`, or false for a `within`.
+    since: Duration,
+    origin: Origin,
+}
+
+/// A timer's input, as each use of it sees it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+struct Input {
+    /// What the timer goes by.
+    level: Option<bool>,
+    /// It depends on a bit of poor quality, though not on a number that has no value.
+    is_unsure: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 struct TimerState {
-    /// When its input turned true for a `for`, or false for a `within`, and what did that.
-    began: Option<(Duration, Origin)>,
-    /// What its input surely was when it last looked.
-    input: Option<bool>,
-    has_looked: bool,
+    /// A `for` has run out, or a `within` has not.
+    is_on: bool,
+    run: Option<Run>,
+    /// Its input when it last looked, unless this is start-up.
+    input: Option<Input>,
+    /// It was true when the service went down, and has not begun afresh since.
+    was_true_at_restart: bool,
+    /// It is a `for`, and a device that it reads is offline.
+    is_cut_off: bool,
+}
+
+/// What a timer needs to know of the instant in which it looks at its input.
+#[derive(Clone, Copy)]
+pub struct Moment<'a> {
+    pub program: &'a Program,
+    pub influence: &'a TimerInfluence,
+    pub now: Duration,
+    pub permit: Permit,
+    pub is_initialising: bool,
 }
 
 /// Every timer of a program.
@@ -56,86 +89,129 @@ impl Timers {
         self.schedule.get(id.index())
     }
 
-    /// Has one go on as another program's was.
-    pub fn take_over(&mut self, id: TimerId, old: &Self, was: TimerId) {
-        self.states[id.index()] = old.states[was.index()];
-        self.schedule.set(id.index(), old.deadline(was));
+    /// What set one running, if it is.
+    pub fn origin(&self, id: TimerId) -> Option<Origin> {
+        self.states[id.index()].run.map(|run| run.origin)
     }
 
-    /// Lets those run out that are due, and that an initial value began or else that none did. Says
-    /// whether there were any.
-    pub fn expire(
-        &mut self,
-        now: Duration,
-        initial_values: bool,
-        program: &Program,
-        image: &mut Image,
-    ) -> bool {
-        let mut any = false;
-        let mut from = 0;
-        while let Some(index) = self.schedule.next_due(from, now) {
-            from = index + 1;
-            let permit = match self.states[index].began {
-                Some((_, Origin::InitialValue)) if initial_values => Permit::Inhibited,
-                Some((_, Origin::Change(permit))) if !initial_values => permit,
-                _ => continue,
-            };
-            any = true;
-            self.run_out(TimerId::new(index), permit, program, image);
+    /// Has one go on after a reload, as the timer `was` of the old program. With none, it is new.
+    pub fn take_over(&mut self, id: TimerId, old: &Self, was: Option<TimerId>) {
+        let new = TimerState { input: Some(Input::default()), ..TimerState::default() };
+        self.states[id.index()] = was.map_or(new, |was| old.states[was.index()]);
+        self.schedule.set(id.index(), was.and_then(|was| old.deadline(was)));
+    }
+
+    /// Notes that one was true when the service went down. A `within` then waits out its whole time.
+    pub fn restore(&mut self, id: TimerId, delay: Delay) {
+        let state = &mut self.states[id.index()];
+        state.was_true_at_restart = true;
+        if delay == Delay::Off {
+            state.is_on = true;
+            state.run = Some(Run { since: Duration::ZERO, origin: Origin::InitialValue });
         }
-        any
     }
 
-    /// Lets one look at its input, and at its length.
-    pub fn solve(
+    /// Tells a `for` that one of its devices has gone offline, or that all are online.
+    pub fn cut_off(&mut self, id: TimerId, delay: Delay, is_cut_off: bool) {
+        self.states[id.index()].is_cut_off = is_cut_off && delay == Delay::On;
+    }
+
+    /// Lets one look at its input and at its length. `is_live` says whether its input is true
+    /// whatever the devices that are offline would read.
+    pub fn solve(&mut self, id: TimerId, moment: Moment<'_>, is_live: bool, image: &mut Image) {
+        let Moment { program, now, .. } = moment;
+        let timer = &program.timers[id.index()];
+        let reader = Reader::new(image, program, View::Actual);
+        let state = &mut self.states[id.index()];
+        if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
+            self.schedule.set(id.index(), crossing::next(comparison, reader));
+            state.run = Some(Run { since: now, origin: Origin::Change(Permit::MayStart) });
+            return;
+        }
+
+        let input = Input::of(timer, reader);
+        let shadow = Input::of(timer, Reader::new(image, program, View::Shadow));
+        let permit = if shadow.level == input.level { moment.permit } else { Permit::Inhibited };
+        let moment = Moment { permit, ..moment };
+        if timer.delay == Delay::On {
+            state.follow_on_delay(input, is_live, moment);
+        } else {
+            state.follow_off_delay(input, moment);
+        }
+        state.input = Some(input);
+
+        let deadline = state.run.map(|run| run.since + reader.duration(&timer.length));
+        let is_edited = self.schedule.get(id.index()) != deadline;
+        if is_edited {
+            self.schedule.set(id.index(), deadline.map(|deadline| deadline.max(now)));
+        }
+        if let Some(run) = state.run.as_mut().filter(|_| deadline <= Some(now) && is_edited) {
+            let has_length = run.since != now;
+            if has_length && run.origin != Origin::InitialValue {
+                // Running out because of an edit is no start.
+                run.origin = Origin::Change(Permit::Inhibited);
+            }
+            // Otherwise it runs out in the next scan, where it gives an edge if its origin does.
+            if !has_length || moment.is_initialising == (run.origin == Origin::InitialValue) {
+                let permit = if has_length { Permit::Inhibited } else { permit };
+                return self.run_out(id, moment.influence, permit, program, image);
+            }
+        }
+        self.publish(id, moment.influence, permit, program, image);
+    }
+
+    /// Lets one run out.
+    pub fn run_out(
         &mut self,
         id: TimerId,
-        now: Duration,
+        influence: &TimerInfluence,
         permit: Permit,
         program: &Program,
         image: &mut Image,
     ) {
-        let timer = &program.timers[id.index()];
+        self.schedule.set(id.index(), None);
         let state = &mut self.states[id.index()];
-        if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
-            let crossing = crossing::next(comparison, Reader::new(image, program, View::Actual));
-            self.schedule.set(id.index(), crossing);
-            state.began = Some((now, Origin::Change(Permit::MayStart)));
-            return;
-        }
-        let value = |view: View, usage: Usage| {
-            timer.input.known(&Reader::new(image, program, view).used_as(usage))
+        state.run = None;
+        state.is_on = match program.timers[id.index()].delay {
+            Delay::On => true,
+            Delay::Off => false,
+            // A crossing's bit means nothing. It changes only so that the comparison's readers look again.
+            Delay::Crossing => !state.is_on,
         };
-        let usage = if timer.delay == Delay::On { Usage::OnDelay } else { Usage::OffDelay };
-        let input = value(View::Actual, usage);
-        let permit = if value(View::Shadow, usage) == input { permit } else { Permit::Inhibited };
-        let was_unknown = state.has_looked && state.input.is_none();
-        let origin = if was_unknown { Origin::InitialValue } else { Origin::Change(permit) };
-        let was_true = state.input == Some(true);
-        state.input = value(View::Actual, Usage::Edge);
-        state.has_looked = true;
-        let length = Reader::new(image, program, View::Actual).duration(&timer.length);
+        // A `within` whose input is still unknown has its whole wait to come.
+        state.was_true_at_restart &= state.input.is_none_or(|input| input.level.is_none());
+        self.publish(id, influence, permit, program, image);
+    }
 
-        let bit = program.places.of_timer(id);
-        let is_true = input == Some(true);
-        if is_true == (timer.delay == Delay::Off) {
-            state.began = None;
-            image.write_bit(bit, is_true, permit);
-        } else if state.began.is_none() && (is_true || was_true) {
-            state.began = Some((now, origin));
-        }
-        self.schedule.set(id.index(), state.began.map(|(began, _)| began + length));
-        match state.began {
-            // With no length it runs out as it begins. Otherwise it has, or its length was changed.
-            Some((began, _)) if began + length <= now => {
-                let permit = if began == now { permit } else { Permit::Inhibited };
-                self.run_out(id, permit, program, image);
+    /// Shows one in the image.
+    pub fn publish(
+        &self,
+        id: TimerId,
+        influence: &TimerInfluence,
+        permit: Permit,
+        program: &Program,
+        image: &mut Image,
+    ) {
+        let state = &self.states[id.index()];
+        let is_unsettled =
+            state.was_true_at_restart && program.timers[id.index()].delay == Delay::Off;
+        let is_true = state.input.is_some_and(|input| input.level == Some(true));
+        let is_suspended = state.is_cut_off && is_true && !state.is_on && state.run.is_none();
+        let place = |bit: TimerBit| program.places.of_timer(id, bit);
+        for (bit, on) in [
+            (TimerBit::Output, state.is_on),
+            (TimerBit::Pinned, state.is_on && (state.is_cut_off || is_unsettled)),
+            (TimerBit::Kept, influence.is_kept && (state.is_on || state.was_true_at_restart)),
+        ] {
+            if image.values().bit(place(bit)) != on {
+                image.write_bit(place(bit), on, permit);
             }
-            Some(_) if timer.delay == Delay::On => {
-                image.write_bit(bit, false, Permit::Inhibited);
-            }
-            _ => {}
         }
+        let quality = is_unsettled.then_some(Quality::Unsettled);
+        image.mark_source(
+            place(TimerBit::Output),
+            quality.or(is_suspended.then_some(Quality::NoValue)),
+        );
     }
 
     /// The timers with every instant counted from `now`.
@@ -143,23 +219,76 @@ impl Timers {
     pub fn timeless(&self, now: Duration) -> Self {
         let mut timers = self.clone();
         for (index, state) in timers.states.iter_mut().enumerate() {
-            state.began = state.began.map(|(_, origin)| (Duration::ZERO, origin));
+            state.run = state.run.map(|run| Run { since: Duration::ZERO, ..run });
             let left = self.schedule.get(index).map(|deadline| deadline.saturating_sub(now));
             timers.schedule.set(index, left);
         }
         timers
     }
+}
 
-    fn run_out(&mut self, id: TimerId, permit: Permit, program: &Program, image: &mut Image) {
-        let delay = program.timers[id.index()].delay;
-        self.schedule.set(id.index(), None);
-        if delay != Delay::On {
-            self.states[id.index()].began = None;
+impl Input {
+    fn of(timer: &Timer, reader: Reader<'_>) -> Self {
+        let value = |reader: Reader<'_>| timer.input.known(&reader);
+        let usage = if timer.delay == Delay::On { Usage::OnDelay } else { Usage::OffDelay };
+        Self {
+            level: value(reader.used_as(usage)),
+            is_unsure: value(reader.used_as(Usage::Edge)).is_none()
+                && value(reader.better_than(Quality::NoValue)).is_some(),
         }
-        let bit = program.places.of_timer(id);
-        // A crossing's bit means nothing. It changes only so that the comparison's readers look again.
-        let on =
-            if delay == Delay::Crossing { !image.values().bit(bit) } else { delay == Delay::On };
-        image.write_bit(bit, on, permit);
+    }
+}
+
+impl TimerState {
+    fn follow_on_delay(&mut self, input: Input, is_live: bool, moment: Moment<'_>) {
+        match input.level {
+            Some(true) if self.is_on => {}
+            None if self.is_on && self.is_cut_off => {}
+            Some(true) if is_live => {
+                if self.run.is_none() {
+                    self.run = Some(Run { since: moment.now, origin: self.origin(input, moment) });
+                    self.was_true_at_restart &= moment.is_initialising;
+                }
+            }
+            level => {
+                self.was_true_at_restart &= self.run.is_none() || level != Some(false);
+                self.run = None;
+                self.is_on = false;
+            }
+        }
+    }
+
+    fn follow_off_delay(&mut self, input: Input, moment: Moment<'_>) {
+        let before = self.input.and_then(|input| input.level);
+        let run = Run { since: moment.now, origin: self.origin(input, moment) };
+        match (before, input.level) {
+            (_, Some(true)) => {
+                self.is_on = true;
+                self.run = None;
+                self.was_true_at_restart = false;
+            }
+            (Some(true), _) => self.run = Some(run),
+            // For all that is known, it was true until now.
+            (None, Some(false)) if self.was_true_at_restart => {
+                self.run = Some(Run { origin: Origin::InitialValue, ..run });
+            }
+            (None, Some(false)) if run.origin == Origin::InitialValue => {
+                self.run = self.run.map(|own| Run { origin: Origin::InitialValue, ..own });
+            }
+            _ => {}
+        }
+    }
+
+    /// The origin of a run that begins now.
+    fn origin(&self, input: Input, moment: Moment<'_>) -> Origin {
+        let TimerInfluence { reads_inputs, reads_drums, .. } = *moment.influence;
+        let is_found = if moment.is_initialising {
+            // At start-up no input has been found yet, so it is the drums that make such a mix true.
+            let is_by_drums = reads_drums && self.input.is_none() && !input.is_unsure;
+            (reads_inputs && !is_by_drums) || self.was_true_at_restart
+        } else {
+            self.input.is_some_and(|before| before.is_unsure)
+        };
+        if is_found { Origin::InitialValue } else { Origin::Change(moment.permit) }
     }
 }

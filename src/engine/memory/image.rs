@@ -1,6 +1,5 @@
 //! The process image: every value, with what is known of it and of why it last changed.
 
-use std::collections::BTreeMap;
 use std::ops::{BitOr, RangeInclusive};
 
 use std::time::Duration;
@@ -55,6 +54,12 @@ struct Marks {
     in_shadow: u16,
 }
 
+impl Marks {
+    fn of(&self, quality: Quality) -> u16 {
+        self.kinds[quality as usize]
+    }
+}
+
 /// The values of a running program.
 #[derive(Clone, Debug)]
 pub struct Image {
@@ -64,19 +69,23 @@ pub struct Image {
     inhibited: Store,
     /// The words among which those lie.
     inhibited_words: Option<RangeInclusive<Word>>,
-    marks: BTreeMap<Word, Marks>,
+    /// In order of their words.
+    marks: Vec<(Word, Marks)>,
+    /// A drum or a timer has made a bit good again since this was last taken.
+    has_recovered: bool,
     /// The bits that have changed in any view, until their readers are told.
     changes: Vec<(Word, u16)>,
 }
 
 impl Image {
-    /// An image with these values, all of them good.
-    pub fn new(values: Store) -> Self {
+    /// An image with these values, all of them good. `markable` words can be marked with no allocation.
+    pub fn new(values: Store, markable: usize) -> Self {
         Self {
             now: Duration::ZERO,
             inhibited: values.zeroed(),
             inhibited_words: None,
-            marks: BTreeMap::new(),
+            marks: Vec::with_capacity(markable),
+            has_recovered: false,
             changes: Vec::with_capacity(CHANGES_CAPACITY),
             values,
         }
@@ -139,7 +148,10 @@ impl Image {
         };
         self.mark_inhibited(at, changed, inhibited);
         self.note(at, changed);
-        self.mark_quality(at, mask & !self.bits_of_quality(at, Quality::Provisional), None);
+        if let Some(marks) = self.marks_of(at) {
+            let lasting = marks.of(Quality::Provisional) | marks.of(Quality::Unsettled);
+            self.mark_quality(at, mask & !lasting, None);
+        }
         changed
     }
 
@@ -171,8 +183,8 @@ impl Image {
     }
 
     /// Keeps a bit unknown in the shadow, for the rest of the instant.
-    fn keep_unknown_in_shadow(&mut self, at: Bit) {
-        self.marks.entry(at.word()).or_default().in_shadow |= at.mask();
+    pub fn keep_unknown_in_shadow(&mut self, at: Bit) {
+        self.marks_for(at.word()).in_shadow |= at.mask();
         self.inhibited_words.get_or_insert(at.word()..=at.word());
     }
 
@@ -195,20 +207,20 @@ impl Image {
     pub fn clear_shadow(&mut self) {
         if let Some(words) = self.inhibited_words.take() {
             self.inhibited.clear(words);
-            self.marks.values_mut().for_each(|marks| marks.in_shadow = 0);
+            self.marks.iter_mut().for_each(|(_, marks)| marks.in_shadow = 0);
         }
     }
 
     /// Why a bit cannot be relied on, if it cannot.
     pub fn quality(&self, at: Bit) -> Option<Quality> {
-        let marks = self.marks.get(&at.word())?;
-        Quality::ALL.into_iter().find(|&kind| marks.kinds[kind as usize] & at.mask() != 0)
+        let marks = self.marks_of(at.word())?;
+        Quality::ALL.into_iter().find(|&kind| marks.of(kind) & at.mask() != 0)
     }
 
     /// The same, in one view.
     pub fn quality_in(&self, at: Bit, view: View) -> Option<Quality> {
         let is_marked = |marks: &Marks| marks.in_shadow & at.mask() != 0;
-        let in_shadow = view == View::Shadow && self.marks.get(&at.word()).is_some_and(is_marked);
+        let in_shadow = view == View::Shadow && self.marks_of(at.word()).is_some_and(is_marked);
         self.quality(at).or(in_shadow.then_some(Quality::Unread))
     }
 
@@ -219,37 +231,41 @@ impl Image {
 
     /// The bits of a word that are [`Quality::Unwritten`].
     pub fn unwritten(&self, at: Word) -> u16 {
-        self.bits_of_quality(at, Quality::Unwritten)
+        self.marks_of(at).map_or(0, |marks| marks.of(Quality::Unwritten))
     }
 
-    fn bits_of_quality(&self, at: Word, kind: Quality) -> u16 {
-        self.marks.get(&at).map_or(0, |marks| marks.kinds[kind as usize])
-    }
-
-    /// Says of an output whether it is [`Quality::Provisional`].
-    pub fn mark_provisional(&mut self, at: Bit, is_provisional: bool) {
-        if is_provisional != (self.quality(at) == Some(Quality::Provisional)) {
-            self.mark_quality(at.word(), at.mask(), is_provisional.then_some(Quality::Provisional));
-            // It may be a fault or Stop that has settled the output, and that is no start.
-            if !is_provisional {
+    /// Gives a drum's output or a timer's bit a poor quality, or makes it good.
+    pub fn mark_source(&mut self, at: Bit, quality: Option<Quality>) {
+        // A released output that is unwritten is its client's to make good.
+        let before = self.quality(at).filter(|before| *before != Quality::Unwritten);
+        if quality != before {
+            self.mark_quality(at.word(), at.mask(), quality);
+            if quality.is_none() {
+                self.has_recovered = true;
+                // It may be a fault or Stop that has made it good, and that is no start.
                 self.keep_unknown_in_shadow(at);
             }
         }
+    }
+
+    /// Whether [`Self::mark_source`] has made any bit good since this was last asked.
+    pub fn take_recovery(&mut self) -> bool {
+        std::mem::take(&mut self.has_recovered)
     }
 
     /// Every word that has bits of poor quality, with those bits.
     pub fn marked(&self) -> impl Iterator<Item = (Word, u16)> {
         self.marks
             .iter()
-            .map(|(&word, marks)| (word, marks.kinds.into_iter().fold(0, BitOr::bitor)))
+            .map(|&(word, marks)| (word, marks.kinds.into_iter().fold(0, BitOr::bitor)))
     }
 
     /// Gives the bits that `mask` selects this poor quality, or makes them good.
     pub fn mark_quality(&mut self, at: Word, mask: u16, quality: Option<Quality>) {
-        if quality.is_some() && mask != 0 {
-            self.marks.entry(at).or_default();
+        if mask == 0 || (quality.is_none() && self.marks_of(at).is_none()) {
+            return;
         }
-        let Some(marks) = self.marks.get_mut(&at) else { return };
+        let marks = self.marks_for(at);
         let mut changed = 0;
         for (kind, bits) in Quality::ALL.into_iter().zip(&mut marks.kinds) {
             let differing = (*bits ^ every_bit(quality == Some(kind))) & mask;
@@ -259,9 +275,23 @@ impl Image {
         self.note(at, changed);
     }
 
-    /// Frees the room of marks that have ended. A scan never does, so that it need not allocate.
+    /// Frees the room of marks that have ended.
     pub fn tidy_marks(&mut self) {
-        self.marks.retain(|_, marks| *marks != Marks::default());
+        self.marks.retain(|(_, marks)| *marks != Marks::default());
+    }
+
+    fn marks_of(&self, at: Word) -> Option<&Marks> {
+        let index = self.marks.binary_search_by_key(&at, |(word, _)| *word).ok()?;
+        Some(&self.marks[index].1)
+    }
+
+    fn marks_for(&mut self, at: Word) -> &mut Marks {
+        let found = self.marks.binary_search_by_key(&at, |(word, _)| *word);
+        let index = found.unwrap_or_else(|index| {
+            self.marks.insert(index, (at, Marks::default()));
+            index
+        });
+        &mut self.marks[index].1
     }
 
     fn mark_inhibited(&mut self, at: Word, mask: u16, bits: u16) {

@@ -6,19 +6,22 @@
 /// Why a bit's value cannot be relied on, with the worst first. A good bit has none.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Quality {
-    /// It depends on a reading that has no valid value.
+    /// It depends on a number that has no value, or on a timer whose device went offline.
     NoValue,
     /// Its device has never been read.
     Unread,
     /// It is an output that shows its safe value only because its drum waits for a device or a reading.
     Provisional,
+    /// It is a `within` timer that was true before a restart, and may yet be running.
+    Unsettled,
     /// A client had it on before a restart, and has not written it since.
     Unwritten,
 }
 
 impl Quality {
     /// Every quality, with the worst first.
-    pub const ALL: [Self; 4] = [Self::NoValue, Self::Unread, Self::Provisional, Self::Unwritten];
+    pub const ALL: [Self; 5] =
+        [Self::NoValue, Self::Unread, Self::Provisional, Self::Unsettled, Self::Unwritten];
 
     /// This quality, and all that are worse.
     pub const fn or_worse(self) -> Qualities {
@@ -79,7 +82,9 @@ impl Usage {
     pub const fn distrusts(self) -> Qualities {
         let all = Qualities::ALL;
         match self {
-            Self::Start | Self::Edge | Self::Goto | Self::Entry | Self::TurnOn => all,
+            Self::Start | Self::Edge | Self::Goto | Self::Entry => all,
+            // Such a timer reads true, so a restart cuts no run-on short.
+            Self::TurnOn => all.without(Quality::Unsettled),
             Self::Interlock | Self::OffDelay => all,
             // An input that is yet to be written again reads off, so a closed contact still trips.
             Self::Reset | Self::Trip | Self::Hold | Self::Event | Self::OnDelay => {

@@ -7,6 +7,7 @@ use super::chart::Chart;
 use super::dependency_graph::DependencyGraph;
 use super::formula::Purpose;
 use super::ids::DrumId;
+use super::signal::TimerBit;
 use super::value::Recipes;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Store, Word};
@@ -16,7 +17,7 @@ use crate::engine::memory::store::{Bit, Store, Word};
 pub struct Attributes {
     driven: Store,
     retained: Store,
-    /// The retained bits, and the triggers that clients write.
+    /// The retained bits, the triggers that clients write, and the timers that are kept.
     saved: Store,
     /// The bits that a device senses in vain, since a drum or a rung has the last word.
     overridden: HashSet<Bit>,
@@ -83,6 +84,9 @@ impl Attributes {
         let is_for_clients = |word: &Word| program.in_memory(*word) || banks.contains(word);
         for &(word, bits) in graph.triggers().iter().filter(|(word, _)| is_for_clients(word)) {
             saved.merge(word, bits & !driven.word(word), u16::MAX);
+        }
+        for (id, _) in program.numbered_timers() {
+            saved.set_bit(program.places.of_timer(id, TimerBit::Kept), true);
         }
         let is_variable = |chart: &Chart| {
             program.in_memory(chart.preset_at)

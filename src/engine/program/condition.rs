@@ -14,6 +14,11 @@ pub trait Facts {
 
     /// A number.
     fn number(&self, source: Source) -> Option<f64>;
+
+    /// Whether a timer's own bit stands even while its input is unknown.
+    fn is_pinned(&self, _: TimerId) -> bool {
+        false
+    }
 }
 
 /// A function knows levels, and no numbers.
@@ -47,8 +52,10 @@ pub struct Timer {
     pub input: Expression,
     /// How long it runs, in milliseconds.
     pub length: Formula,
-    /// Two programs mean the same timer where this is equal.
+    /// Its text, however the file spells it.
     pub key: String,
+    /// The same without any duration, so that an edit of those leaves it equal.
+    pub subject: String,
 }
 
 /// A Boolean expression over signals.
@@ -89,9 +96,10 @@ impl Expression {
             Self::Signal(signal) => facts.level(*signal),
             Self::Compare(comparison) => comparison.holds(&|source| facts.number(source)),
             Self::Not(inner) => inner.known(facts).map(|value| !value),
-            Self::Timed(delay, timer, input) => match (delay, input.known(facts)?) {
-                (Delay::On, false) => Some(false),
-                (Delay::Off, true) => Some(true),
+            Self::Timed(delay, timer, input) => match (delay, input.known(facts)) {
+                (Delay::On, Some(false)) => Some(false),
+                (Delay::Off, Some(true)) => Some(true),
+                (_, None) if !facts.is_pinned(*timer) => None,
                 _ => facts.level(Signal::Timer(*timer)),
             },
             Self::All(terms) => of_terms(terms, false),

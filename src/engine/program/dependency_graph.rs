@@ -55,6 +55,10 @@ pub struct DependencyGraph {
     latches: Vec<bool>,
     /// The rank of each drum.
     drums: Vec<Rank>,
+    /// The rank of each timer.
+    timers: Vec<Rank>,
+    /// Whether any rungs read each other.
+    has_rung_loops: bool,
     readers: Readers,
     /// The bits of which it matters, after a restart, whether they were on before it.
     triggers: Vec<Span>,
@@ -87,10 +91,16 @@ impl DependencyGraph {
             *node = ranks[*node as usize] as u32;
         }
         let latches = order::latches(&nodes, &edges);
+        let drums = ranks.split_off(ranks.len() - program.charts.len());
+        let timers = ranks.split_off(ranks.len() - program.timers.len());
         Self {
             nodes: order.iter().map(|&node| nodes[node]).collect(),
             latches: order.iter().map(|&node| latches[node]).collect(),
-            drums: ranks.split_off(nodes.len() - program.charts.len()),
+            drums,
+            timers,
+            has_rung_loops: order::among_rungs(&nodes, &edges).any(|(writer, reader)| {
+                writer != reader && latches[writer as usize] && latches[reader as usize]
+            }),
             triggers: triggers(program, &nodes, &edges),
             readers,
         }
@@ -104,6 +114,16 @@ impl DependencyGraph {
     /// The rank of a drum.
     pub fn rank(&self, drum: DrumId) -> Rank {
         self.drums[drum.index()]
+    }
+
+    /// The rank of a timer.
+    pub fn rank_of_timer(&self, timer: TimerId) -> Rank {
+        self.timers[timer.index()]
+    }
+
+    /// Whether there may be rungs that read each other, and so could keep each other unknown.
+    pub fn has_rung_loops(&self) -> bool {
+        self.has_rung_loops
     }
 
     /// Whether a node is a rung that reads its own bit, directly or through other rungs.

@@ -11,6 +11,7 @@ pub mod flag;
 pub mod flow;
 pub mod formula;
 pub mod ids;
+pub mod influence;
 pub mod kind;
 pub mod node;
 mod order;
@@ -28,7 +29,7 @@ use self::chart::Chart;
 use self::condition::{Condition, Timer};
 use self::double_coil::DoubleCoil;
 use self::formula::{Formula, Source};
-use self::ids::{DeviceId, DrumId, UnitId};
+use self::ids::{DeviceId, DrumId, TimerId, UnitId};
 use self::rung::Rung;
 use self::signal::{DrumState, Places, Signal};
 use self::value::Value;
@@ -151,6 +152,11 @@ impl Program {
     /// Every drum, in file order.
     pub fn drums(&self) -> impl Iterator<Item = (DrumId, &Chart)> {
         self.charts.iter().enumerate().map(|(index, chart)| (DrumId::new(index), chart))
+    }
+
+    /// Every timer, with its number.
+    pub fn numbered_timers(&self) -> impl Iterator<Item = (TimerId, &Timer)> {
+        self.timers.iter().enumerate().map(|(index, timer)| (TimerId::new(index), timer))
     }
 
     /// The drum whose [`Chart::key`] is `key`.

@@ -76,6 +76,17 @@ pub enum Signal {
     Value(Source),
 }
 
+/// The bits of a timer's word.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TimerBit {
+    /// A `for` has run out, or a `within` has not.
+    Output,
+    /// That stands even while its input is unknown.
+    Pinned,
+    /// The state file lists it as true.
+    Kept,
+}
+
 /// Some bits of a word.
 pub type Span = (Word, u16);
 
@@ -96,8 +107,8 @@ impl Places {
     }
 
     /// Where a timer shows.
-    pub fn of_timer(self, timer: TimerId) -> Bit {
-        self.timers.plus(timer.index()).bit(0)
+    pub fn of_timer(self, timer: TimerId, bit: TimerBit) -> Bit {
+        self.timers.plus(timer.index()).bit(bit as usize)
     }
 
     /// Every word and bit that holds a signal.
@@ -106,7 +117,10 @@ impl Places {
         match signal {
             Signal::Bit(bit) => of_bit(bit),
             Signal::State(drum, state) => vec![self.of_state(drum, state)],
-            Signal::Timer(timer) => of_bit(self.of_timer(timer)),
+            Signal::Timer(timer) => [TimerBit::Output, TimerBit::Pinned]
+                .into_iter()
+                .flat_map(|bit| of_bit(self.of_timer(timer, bit)))
+                .collect(),
             Signal::Value(source) => source.words().map(|word| (word, u16::MAX)).collect(),
         }
     }

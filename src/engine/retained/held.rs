@@ -23,11 +23,14 @@ pub struct Held {
     pub inputs: u64,
     /// The outputs that a mask has released.
     pub outputs: u64,
+    /// Stop or Pause has been pressed since the drum's last new start.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stopped: bool,
 }
 
 impl Held {
     pub fn is_empty(&self) -> bool {
-        self.coils == 0 && self.inputs == 0 && self.outputs == 0
+        self.coils == 0 && self.inputs == 0 && self.outputs == 0 && !self.stopped
     }
 }
 
@@ -45,6 +48,7 @@ impl Engine {
             coils: drum.held(),
             inputs: held(chart.inputs.words).bits(),
             outputs: (held(chart.outputs.words) & drum.released()).bits(),
+            stopped: drum.was_stopped(),
         }
     }
 

@@ -6,5 +6,6 @@ pub mod note;
 pub mod reload;
 mod restore;
 pub mod snapshot;
+mod timers;
 mod values;
 mod version_1;

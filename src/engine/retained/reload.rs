@@ -1,6 +1,6 @@
 //! Handing a running engine's state to the engine of an edited file.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::held::START_HELD;
@@ -14,7 +14,7 @@ use crate::engine::memory::store::{Bit, Word};
 use crate::engine::program::Program;
 use crate::engine::program::bank::{Bank, Pattern};
 use crate::engine::program::chart::Chart;
-use crate::engine::program::ids::{DeviceId, DrumId, TimerId};
+use crate::engine::program::ids::{DeviceId, DrumId, UnitId};
 use crate::engine::{Engine, Phase, Revision};
 
 /// Why a program cannot take over from the one that is running.
@@ -45,6 +45,7 @@ impl Engine {
         self.now = old.now;
         self.last_scan = old.last_scan;
         self.revision = Revision { position: old.revision.position + 1, ..old.revision };
+        self.vacated_units.clone_from(&old.vacated_units);
         self.take_memory(old);
         self.take_links(old);
         self.take_timers(old);
@@ -53,7 +54,7 @@ impl Engine {
         let mut same_shape = Vec::new();
         for (was, before) in old.program.drums() {
             let Some(id) = program.find(&before.key) else {
-                notes.extend(self.take_unit(old, was));
+                self.take_unit(old, was);
                 continue;
             };
             let kept = old.keep(was);
@@ -77,6 +78,8 @@ impl Engine {
         for (id, kept) in &same_shape {
             self.restore_bad_words(*id, kept);
         }
+        notes.extend(self.park_on_vacated_units(old));
+        self.drop_stale_readings();
         Ok(notes)
     }
 
@@ -98,20 +101,46 @@ impl Engine {
         Ok(())
     }
 
-    /// A drum that has only been renamed must not set off under its new name.
-    fn take_unit(&mut self, old: &Self, was: DrumId) -> Option<Note> {
-        let id = self.program.at_unit(old.program.chart(was).unit.get())?;
-        if old.program.find(&self.program.chart(id).key).is_some() {
-            return None;
+    /// Clients know a drum by its unit, so they go on writing to one that has been renamed.
+    fn take_unit(&mut self, old: &Self, was: DrumId) {
+        let unit = old.program.chart(was).unit;
+        self.vacated_units.push(unit);
+        let Some(id) = self.new_drum_at(unit, old) else { return };
+        let held = old.held(was);
+        self.expect(id, &held);
+        let drum = &mut self.drums[id.index()];
+        if held.stopped {
+            drum.keep_stopped(false);
         }
-        self.expect(id, &old.held(was));
-        old.drums[was.index()].needs_start().then(|| {
-            let drum = &mut self.drums[id.index()];
-            drum.park(None);
+        if old.drums[was.index()].needs_start() {
             drum.expect(drum.held() | START_HELD);
-            let text = "it takes the unit of a parked drum, or of a paused one, so it is parked";
-            Note::new(&self.program.chart(id).name, text.into())
-        })
+        }
+    }
+
+    /// A drum that has only been renamed must not set off under its new name.
+    fn park_on_vacated_units(&mut self, old: &Self) -> Vec<Note> {
+        let mut notes = Vec::new();
+        for unit in std::mem::take(&mut self.vacated_units) {
+            if let Some(id) = self.new_drum_at(unit, old) {
+                self.drums[id.index()].park(None);
+                let was = old.program.at_unit(unit.get());
+                let text = if was.is_some_and(|was| old.drums[was.index()].needs_start()) {
+                    "it takes the unit of a parked drum, or of a paused one, so it is parked"
+                } else {
+                    "it takes the unit of a drum that was removed, so it is parked"
+                };
+                notes.push(Note::new(&self.program.chart(id).name, text.into()));
+            } else if self.program.at_unit(unit.get()).is_none() {
+                self.vacated_units.push(unit);
+            }
+        }
+        notes
+    }
+
+    /// The drum at a unit, if `old` has none of its name.
+    fn new_drum_at(&self, unit: UnitId, old: &Self) -> Option<DrumId> {
+        let id = self.program.at_unit(unit.get())?;
+        old.program.find(&self.program.chart(id).key).is_none().then_some(id)
     }
 
     /// Copies V memory, but for settings, which go by their drums' rules. A point that has lost
@@ -132,21 +161,6 @@ impl Engine {
         }
         for (word, _) in old.image.marked().filter(|(word, _)| old.program.in_memory(*word)) {
             self.expect_bits(word, old.image.unwritten(word) & !old.attributes.driven(word));
-        }
-    }
-
-    /// A timer goes on if its text is unchanged.
-    fn take_timers(&mut self, old: &Self) {
-        let before = old.program.timers.iter().enumerate();
-        let before: HashMap<&str, TimerId> =
-            before.map(|(index, it)| (it.key.as_str(), TimerId::new(index))).collect();
-        for (index, timer) in self.program.timers.iter().enumerate() {
-            if let Some(&was) = before.get(timer.key.as_str()) {
-                let id = TimerId::new(index);
-                let on = old.image.values().bit(old.program.places.of_timer(was));
-                self.image.values_mut().set_bit(self.program.places.of_timer(id), on);
-                self.timers.take_over(id, &old.timers, was);
-            }
         }
     }
 

@@ -45,7 +45,7 @@ impl Engine {
 
         let retain = program.retained_memory();
         self.restore_words(&snapshot.memory, |word| retain.get(&word).copied());
-        for (id, kept) in returning {
+        for &(id, kept) in &returning {
             self.restore_bad_words(id, kept);
             notes.extend(self.restore_position(id, kept));
         }
@@ -53,15 +53,25 @@ impl Engine {
             // Its preset may be in retained memory.
             self.drums[id.index()] = Drum::new(self.settings(id).preset(), chart);
         }
-        self.restore_held(snapshot);
+        let in_place: Vec<DrumId> = returning.into_iter().map(|(id, _)| id).collect();
+        self.restore_held(snapshot, &in_place, &mut notes);
+        self.restore_timers(&snapshot.timers);
         notes
     }
 
-    fn restore_held(&mut self, snapshot: &Snapshot) {
+    fn restore_held(&mut self, snapshot: &Snapshot, in_place: &[DrumId], notes: &mut Vec<Note>) {
         for held in &snapshot.held {
             // Clients know a drum by its unit, so they go on writing to one that is renamed.
             if let Some(id) = self.program.find(&held.name).or(self.program.at_unit(held.unit)) {
                 self.expect(id, held);
+                let drum = &mut self.drums[id.index()];
+                if held.stopped {
+                    if !drum.needs_start() {
+                        let text = "it was stopped or paused, so it is parked at its preset";
+                        notes.push(Note::new(&self.program.chart(id).name, text.into()));
+                    }
+                    drum.keep_stopped(in_place.contains(&id));
+                }
             }
         }
         for &(at, on) in &snapshot.held_points {

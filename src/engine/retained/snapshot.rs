@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::flags::KeptFlags;
 use super::held::Held;
+use super::timers::KeptTimer;
 use super::values::KeptValues;
 use crate::engine::Engine;
 use crate::engine::drum::position::Position;
@@ -25,6 +26,9 @@ pub struct Snapshot {
     pub(super) held: Vec<Held>,
     /// The points that clients hold on, by their word.
     pub(super) held_points: Vec<(u16, u16)>,
+    /// The timers that were true, where that matters afterwards.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) timers: Vec<KeptTimer>,
 }
 
 /// A value that differs from the file's: where it is, what the file said, and what it is.
@@ -78,7 +82,7 @@ impl Snapshot {
             )
                 .hash(hasher);
         }
-        (&self.memory, &self.held, &self.held_points).hash(hasher);
+        (&self.memory, &self.held, &self.held_points, &self.timers).hash(hasher);
     }
 }
 
@@ -96,6 +100,7 @@ impl Engine {
             memory: program.retained_memory().into_iter().filter_map(kept_word).collect(),
             held: self.drum_ids().map(|id| self.held(id)).filter(|held| !held.is_empty()).collect(),
             held_points: self.held_points(),
+            timers: self.keep_timers(),
         }
     }
 
