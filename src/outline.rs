@@ -75,7 +75,9 @@ pub fn values(chart: &Chart) -> Vec<(String, String)> {
             .map(|it| wording::value(Some(value), Some(it)));
         let (label, text) = match value.source {
             Source::Reading(_) => ("reading", value.unit.clone()),
-            Source::Setpoint(_) => ("set point", format!("{least} to {most}, safe {default}")),
+            Source::Setpoint(_) | Source::OwnSetpoint(_) => {
+                ("set point", format!("{least} to {most}, safe {default}"))
+            }
             Source::Parameter(_) => ("parameter", format!("{least} to {most}, default {default}")),
             Source::Switch(_) => ("parameter", format!("default {default}")),
             Source::Counter(_) => continue,

@@ -161,7 +161,12 @@ impl Scope {
 
     /// The names as a condition sees them. Those without a drum's before them are `own`'s.
     pub(super) fn seen_from(&self, own: Option<DrumId>) -> Viewpoint<'_> {
-        Viewpoint { scope: self, own }
+        Viewpoint { scope: self, own, is_inside: true }
+    }
+
+    /// The names as a script sees them. It may leave out a lone drum's name, but sees only what goes out.
+    pub(super) fn seen_from_outside(&self) -> Viewpoint<'_> {
+        Viewpoint { scope: self, own: self.lone_drum(), is_inside: false }
     }
 
     /// The drum with this name.
@@ -198,7 +203,7 @@ impl Scope {
 
     /// The value that `source` reads.
     pub(super) fn value(&self, source: Source) -> Option<&Value> {
-        self.values.get(&source)
+        self.values.get(&source.public())
     }
 
     /// The memory address that `text` spells, if there is memory and `text` looks like one.
@@ -355,11 +360,23 @@ impl Scope {
 pub(super) struct Viewpoint<'a> {
     scope: &'a Scope,
     own: Option<DrumId>,
+    /// The conditions are `own`'s, and so read its set points as it does.
+    is_inside: bool,
 }
 
 impl Names for Viewpoint<'_> {
     fn term(&self, name: &str) -> Result<Term, String> {
-        self.scope.term(name, self.own)
+        let term = self.scope.term(name, self.own)?;
+        let members =
+            self.own.filter(|_| self.is_inside).map(|own| &self.scope.drums[own.index()].members);
+        Ok(match term {
+            Term::Value(source @ Source::Setpoint(_), measure)
+                if members.is_some_and(|all| all.iter().any(|it| it.term == term)) =>
+            {
+                Term::Value(source.own(), measure)
+            }
+            _ => term,
+        })
     }
 
     fn timer(&self, delay: Delay, input: &Expression, length: Formula) -> Result<TimerId, String> {

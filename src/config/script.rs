@@ -162,10 +162,7 @@ impl ScriptLine<'_> {
 
     fn probe(&self, words: &[&str]) -> Option<ScriptCondition> {
         let text = tidy(&words.join(" "));
-        let noting = Noting {
-            names: self.scope.seen_from(self.scope.lone_drum()),
-            seen: RefCell::default(),
-        };
+        let noting = Noting { names: self.scope.seen_from_outside(), seen: RefCell::default() };
         let parsed = parser::parse(&text, &noting, |parser| parser.condition());
         let record = |errors: Vec<String>| {
             errors.into_iter().for_each(|it| self.report.error(self.place, it))

@@ -2,6 +2,7 @@
 //!
 //! Shapes in state files depend on these, so what has been released must not change.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use super::syntax::name;
@@ -63,12 +64,30 @@ impl Spelling {
     pub fn formula(&self, formula: &Formula) -> String {
         match formula {
             Formula::Constant(value) => value.to_string(),
-            Formula::Value(source) => self.signal(Signal::Value(*source)),
+            Formula::Value(source) => self.signal(Signal::Value(source.public())),
             Formula::Operation(operator, operands) => {
                 let [left, right] = &**operands;
                 format!("({}{}{})", self.formula(left), operator.sign(), self.formula(right))
             }
         }
+    }
+
+    /// A set point that a condition reads as its own drum does, or else nothing.
+    pub fn own_setpoint(&self, expression: &Expression) -> String {
+        let found = Cell::new(None);
+        expression.has_part(&|part| {
+            if let Expression::Compare(comparison) = part {
+                for side in [&comparison.left, &comparison.right] {
+                    side.visit(&mut |source| {
+                        if source != source.public() {
+                            found.set(Some(source.public()));
+                        }
+                    });
+                }
+            }
+            found.get().is_some()
+        });
+        found.get().map(|source| self.signal(Signal::Value(source))).unwrap_or_default()
     }
 
     /// A condition, where `timer` spells each of its timers by its place.

@@ -10,13 +10,14 @@ const MAX_TIMERS: usize = 10_000;
 #[derive(Debug, Default)]
 pub struct TimerTable {
     all: Vec<Timer>,
-    by_key: HashMap<String, TimerId>,
+    /// By subject and key.
+    by_text: HashMap<(String, String), TimerId>,
 }
 
 impl TimerTable {
     pub fn new(all: Vec<Timer>) -> Self {
-        let keys = all.iter().map(|timer| timer.key.clone());
-        Self { by_key: keys.zip((0..).map(TimerId::new)).collect(), all }
+        let keys = all.iter().map(|timer| (timer.subject.clone(), timer.key.clone()));
+        Self { by_text: keys.zip((0..).map(TimerId::new)).collect(), all }
     }
 
     pub fn all(&self) -> &[Timer] {
@@ -37,16 +38,19 @@ impl TimerTable {
             Delay::Crossing => "crosses",
         };
         let key = format!("({watched} {word} {})", spelling.formula(&length));
-        if let Some(&id) = self.by_key.get(&key) {
+        // A drum's own view of its set points is not everyone's, so the two can share no timer.
+        let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
+        let subject = format!("({watched} {word}){}", spelling.own_setpoint(input));
+        let text = (subject.clone(), key.clone());
+        if let Some(&id) = self.by_text.get(&text) {
             return Ok(id);
         }
         if self.all.len() == MAX_TIMERS {
             return Err(format!("a service has at most {MAX_TIMERS} different timers"));
         }
-        let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
-        let subject = format!("({watched} {word})");
+
         let id = TimerId::new(self.all.len());
-        self.by_key.insert(key.clone(), id);
+        self.by_text.insert(text, id);
         self.all.push(Timer { delay, input: input.clone(), length, key, subject });
         Ok(id)
     }

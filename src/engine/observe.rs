@@ -142,7 +142,7 @@ impl Engine {
         self.drums[drum.index()].coil(coil)
             || match coil {
                 Coil::Start => conditions.start,
-                Coil::Jog => conditions.jog,
+                Coil::Jog => conditions.jog_when == Some(true),
                 Coil::Reset => conditions.reset,
                 Coil::Acknowledge => false,
             }
@@ -160,13 +160,12 @@ impl Engine {
 
     /// A number, if it has a value.
     pub fn number(&self, source: Source) -> Option<f64> {
-        self.reader().number(source)
+        self.reader().value_of(source.public())
     }
 
     /// Where a set point is going, if `source` is one.
     pub fn segment(&self, source: Source) -> Option<Segment> {
-        let Source::Setpoint(at) = source else { return None };
-        Some(Segment::read(&self.image, at, View::Actual))
+        Segment::read(&self.image, source, View::Actual)
     }
 
     /// Each of a drum's values, if it has one.

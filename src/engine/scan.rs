@@ -68,6 +68,15 @@ impl Engine {
             return Stage::Ordinary;
         }
         self.queue.put_rungs_first();
+        if phase == Phase::BeforeFirstScan {
+            // A guard may read an unwritten input through rungs, which have yet to be solved.
+            rungs::spread_quality(
+                &self.program,
+                &self.graph,
+                &mut self.image,
+                &mut self.bits_to_visit,
+            );
+        }
         // An output may read any drum's state, and may seal itself in on what it finds.
         for id in self.drum_ids() {
             self.work_drum(id, Stage::Initialising, |drum, context| {
@@ -75,9 +84,7 @@ impl Engine {
             });
         }
         for id in self.drum_ids() {
-            self.work_drum(id, Stage::Initialising, |drum, context| {
-                drum.show(context, Permit::Inhibited)
-            });
+            self.work_drum(id, Stage::Initialising, |drum, context| drum.show_first(context));
         }
         self.queue.add_all(&self.graph, |_| true);
         self.review_quality();
@@ -126,6 +133,12 @@ impl Engine {
         for reading in readings.map(|reading| reading.source) {
             if reading.stored(self.image.values()).is_none() {
                 self.image.mark_quality(reading.at(), 1, Some(Quality::NoValue));
+            }
+        }
+        let setpoints = self.program.charts.iter().flat_map(|it| it.values_of(Purpose::Setpoint));
+        for bit in setpoints.map(|setpoint| setpoint.source.live_bit()) {
+            if !self.image.values().bit(bit) {
+                self.image.mark_quality(bit.word(), bit.mask(), Some(Quality::NoValue));
             }
         }
         rungs::spread_quality(&self.program, &self.graph, &mut self.image, &mut self.bits_to_visit);
@@ -288,8 +301,10 @@ impl Engine {
                         report(Event::Drum(id, change))
                     })
                 });
-                if turn == Turn::ResetIsNext {
-                    self.queue.add_to_next_pass(rank);
+                match turn {
+                    Turn::Done => {}
+                    Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
+                    Turn::SetpointsAreNew => self.queue.add(rank, &self.graph),
                 }
                 if had_grace && !self.drums[id.index()].has_grace() {
                     self.drop_stale_readings();

@@ -78,10 +78,13 @@ fn a_follower_is_jogged_by_a_step_that_is_entered_in_the_first_scan() {
 }
 
 #[test]
-fn an_input_causes_a_save_only_if_it_can_reach_a_start_a_jog_or_a_reset() {
-    for (keys, is_saved) in
-        [("start_when='X0'", true), ("jog_when='C0'", true), ("hold_when='C0'", false)]
-    {
+fn an_input_causes_a_save_only_if_it_can_reach_a_start_a_jog_a_reset_or_a_guard() {
+    for (keys, is_saved) in [
+        ("start_when='X0'", true),
+        ("jog_when='C0'", true),
+        ("hold_when='C0'", true),
+        ("fault_when='C0 & X7'", false),
+    ] {
         let mut rig = Rig::new(&(plant(&[("a", keys)]) + "[[rung]]\nwhen='X0'\nout='C0'"));
         let revision = rig.set("a.goto 3, a.jog on").engine.revision();
         assert_eq!(rig.set("X0 on").engine.revision() != revision, is_saved, "{keys}");

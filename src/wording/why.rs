@@ -74,7 +74,7 @@ fn clause(subject: &str, of_one: &str, of_several: &str) -> String {
 }
 
 fn held(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) -> String {
-    let Reasons { held_by, offline, valueless, .. } = reasons;
+    let Reasons { held_by, undecided, offline, valueless, .. } = reasons;
     let outage = clause(&or_else(offline, || devices(chart, program)), "is offline", "are offline");
     let (cause, end) = match (&chart.controls.hold, held_by.is_empty(), offline.is_empty()) {
         _ if status.lacks_reading => {
@@ -82,6 +82,7 @@ fn held(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) ->
             (format!("held: {}", clause(&readings, "has no value", "have no value")), "that comes")
         }
         (_, false, true) => return format!("held by {held_by}"),
+        _ if !undecided.is_empty() => return format!("held: {undecided}"),
         (_, false, false) => (format!("held by {held_by}, and as {outage}"), "that ends"),
         (Some(hold), true, true) if chart.devices.is_empty() => {
             return format!("held by {}", hold.text);

@@ -19,19 +19,24 @@ pub enum Stage {
 pub struct ConditionValues {
     /// `start_when` is surely true.
     pub start: bool,
-    /// `jog_when` is surely true.
-    pub jog: bool,
+    /// `jog_when`, unless it is unknown.
+    pub jog_when: Option<bool>,
+    /// `reset_when`, likewise.
+    pub reset_when: Option<bool>,
     /// The Reset coil is on, or `reset_when` is true whatever is unread.
     pub reset: bool,
     /// `fault_when` is true whatever is unread.
     pub fault: bool,
     /// `run_when` is surely true.
     pub run: bool,
-    /// `ack_when` is surely true.
-    pub acknowledge: bool,
+    /// `ack_when`, unless it is unknown.
+    pub ack_when: Option<bool>,
     /// `stop_when` is true whatever is unread.
     pub stop: bool,
+    /// `hold_when` is true or unknown, or the drum awaits a guard.
     pub hold: bool,
+    /// `stop_when` is unknown, and so has not parked the drum.
+    pub awaits_stop: bool,
     /// The current step's event, or true if it has none.
     pub event: bool,
     /// The step is over, and advancing leads to no step.

@@ -92,6 +92,10 @@ pub struct Drum {
     is_under_way: bool,
     /// Its step is over, and advancing leads to no step.
     has_no_way: bool,
+    /// Its step is over, and where that leads depends on a `skip_when` that is unknown.
+    awaits_route: bool,
+    /// Its `stop_when` was unknown at its last turn.
+    awaits_stop: bool,
     fault: Option<Fault>,
     /// Of its latest fault. It is boxed, to keep what a scan reads close together.
     first_out: Box<FirstOut>,
@@ -134,6 +138,8 @@ impl Drum {
             ramps: vec![RampState::default(); chart.values_of(Purpose::Setpoint).len()],
             is_under_way: false,
             has_no_way: false,
+            awaits_route: false,
+            awaits_stop: false,
             fault: None,
             first_out: Box::default(),
             parked: false,
@@ -180,8 +186,9 @@ impl Drum {
 
     /// Whether it is running, or would be but for a hold.
     pub fn is_at_work(&self, conditions: ConditionValues) -> bool {
-        let unheld = ConditionValues { hold: false, link: Link::Online, ..conditions };
-        self.mode.is_running() || (self.mode == Mode::Held && self.rule(unheld).is_running())
+        let is_started = self.start_is_on(conditions) && !self.needs_start();
+        let is_held = self.mode == Mode::Held && self.completion != Completion::Latched;
+        self.mode.is_running() || (is_held && is_started)
     }
 
     /// The next instant at which it needs a turn, whatever else happens.
@@ -283,7 +290,7 @@ impl Drum {
             Mode::Reset
         } else if self.fault.is_some() {
             Mode::Faulted
-        } else if conditions.hold || conditions.link != Link::Online {
+        } else if conditions.hold || self.awaits_route || conditions.link != Link::Online {
             Mode::Held
         } else if self.completion == Completion::Latched {
             Mode::Complete

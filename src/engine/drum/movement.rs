@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::condition_values::{ConditionValues, Stage};
 use super::context::Context;
 use super::ramp_state::RampState;
-use super::route::{self, Way};
+use super::route::{self, NoWay, Way};
 use super::status::Mode;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum};
@@ -74,7 +74,7 @@ impl Drum {
             (Mode::Complete, _) => return None,
             _ if requests.jogs > 0 => {
                 requests.jogs -= 1;
-                self.advance(&context.way(self, View::Actual)?, Cause::Jog, context, report)
+                self.advance(&context.way(self, View::Actual).ok()?, Cause::Jog, context, report)
             }
             (Mode::Frozen, _) => return None,
             (Mode::Waiting | Mode::Timing, _) => return self.leave(context, conditions, report),
@@ -93,6 +93,19 @@ impl Drum {
         } else {
             (self.rule(conditions) == Mode::Timing && self.time_is_up(context)).then_some(Exit::End)
         }
+    }
+
+    /// Holds the drum from when its step is over until it is known where that leads. The hold turns
+    /// its outputs off, which may well undo the step's event, so the event is not looked at again.
+    pub(super) fn watch_route(&mut self, context: &Context<'_>, conditions: ConditionValues) {
+        let is_over = || {
+            self.rule(conditions).is_running()
+                && self.exit(context, conditions, View::Actual) == Some(Exit::End)
+        };
+        self.awaits_route = context.chart.has_routes
+            && !self.parked
+            && (self.awaits_route || (!self.progress.moved && is_over()))
+            && matches!(context.way(self, View::Actual), Err(NoWay::Undecided(_)));
     }
 
     /// Whether it is running, and would leave its step if it might move.
@@ -123,8 +136,8 @@ impl Drum {
                 (self.branch(step, Cause::Timeout, context, report), due)
             }
             Exit::End => {
-                let way = context.way(self, View::Actual)?;
-                let shadow = || context.way(self, View::Shadow).map(|way| way.step);
+                let way = context.way(self, View::Actual).ok()?;
+                let shadow = || context.way(self, View::Shadow).ok().map(|way| way.step);
                 differs_in_shadow |= has_inhibited && shadow() != Some(way.step);
                 let time = self.time(context);
                 // Only an end that was foreseen is carried over: not one made by lowering the time.
@@ -232,6 +245,7 @@ impl Drum {
 
     fn enter(&mut self, step: StepNumber) {
         self.step = step;
+        self.awaits_route = false;
         self.in_step = Stopwatch::default();
         self.dwell = Stopwatch::default();
         self.towards_timeout = Stopwatch::default();

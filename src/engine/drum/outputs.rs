@@ -1,6 +1,7 @@
 //! What a drum shows in the image: its outputs and its state.
 
 use super::context::Context;
+use super::setpoints::show_setpoints;
 use super::status::{Link, Mode};
 use super::{Drive, Drum};
 use crate::engine::memory::image::{Permit, View};
@@ -21,14 +22,26 @@ impl Drum {
         !self.drive.driven
     }
 
+    /// Whether it shows `safe` until a device has been read, or a reading has a value.
+    pub(super) fn awaits_device(&self, context: &Context<'_>) -> bool {
+        let has_grace = self.has_grace() && !context.supply.lacks_reading;
+        context.supply.link == Link::Awaited && !has_grace
+    }
+
+    /// Shows it for the first time after a start-up or a reload, before it has had a turn.
+    pub fn show_first(&mut self, context: &mut Context<'_>) {
+        self.awaits_stop |= context.sense(self).awaits_stop;
+        self.show(context, Permit::Inhibited);
+    }
+
     /// Writes its outputs and its state.
     pub fn show(&mut self, context: &mut Context<'_>, permit: Permit) {
         let chart = context.chart;
         let pattern = self.wanted_outputs(context, View::Actual);
         let mask = context.settings().mask(self.step);
-        let has_grace = self.grace_ends.is_some() && !context.supply.lacks_reading;
-        let awaits_device = context.supply.link == Link::Awaited && !has_grace;
-        self.drive = if self.parked || awaits_device {
+        let awaits_device = self.awaits_device(context);
+        let is_safe = self.parked || awaits_device || self.awaits_stop || self.awaits_route;
+        self.drive = if is_safe {
             Drive { driven: Pattern::ALL, levels: chart.safe | self.tested_output(context) }
         } else if chart.releases() {
             Drive { driven: mask | !Pattern::first(chart.width()), levels: pattern }
@@ -45,7 +58,8 @@ impl Drum {
             self.show_outputs(context, differing, Permit::Inhibited);
         }
         self.show_outputs(context, !differing, permit);
-        self.show_setpoints(context, self.parked || awaits_device, permit);
+        self.show_own_setpoints(context, permit);
+        show_setpoints(context, is_safe, permit);
         let is_provisional = awaits_device && !self.parked;
         if is_provisional || context.image.has_marks() {
             for index in 0..chart.width() {
@@ -67,7 +81,7 @@ impl Drum {
         self.deadline = None;
         self.drive = Drive { driven: Pattern::ALL, levels: context.chart.safe };
         self.show_outputs(context, Pattern::ALL, Permit::Inhibited);
-        self.show_setpoints(context, true, Permit::Inhibited);
+        show_setpoints(context, true, Permit::Inhibited);
         self.show_state(context, Permit::Inhibited);
     }
 

@@ -33,15 +33,23 @@ pub struct Requests {
     pub jogs: u8,
 }
 
-/// The levels whose edges matter, as the drum's last turn saw them.
+/// An input leg that acts on turning on. It has a coil, a condition or both.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-struct Seen {
-    stop_when: bool,
-    ack_when: bool,
-    jog_when: bool,
-    jog: bool,
-    reset: bool,
-    acknowledge: bool,
+struct Leg {
+    is_on: bool,
+    /// What its condition was when that was last known.
+    was_true: bool,
+}
+
+impl Leg {
+    /// Whether it has now turned on. A condition that was unknown for a while, and is true as it
+    /// was before, has not.
+    fn rises(&mut self, coil: bool, condition: Option<bool>) -> bool {
+        let before = *self;
+        self.is_on = coil || condition == Some(true);
+        self.was_true = condition.unwrap_or(before.was_true);
+        self.is_on && !before.is_on && (coil || !before.was_true)
+    }
 }
 
 /// A condition whose turning true is a start, unless that is inhibited.
@@ -84,7 +92,12 @@ pub struct Panel {
     run_is_undecided: bool,
     start_when: Starter,
     run_when: Starter,
-    seen: Seen,
+    jog: Leg,
+    reset: Leg,
+    ack_coil: Leg,
+    ack_when: Leg,
+    /// `stop_when` was true at the drum's last turn.
+    was_stop_true: bool,
     heartbeat: u16,
     pulses: Pulses,
     pub requests: Requests,
@@ -130,7 +143,7 @@ impl Panel {
 
     /// Whether `jog_when` is true, or was before a restart.
     pub fn holds_jog_when(&self) -> bool {
-        self.seen.jog_when || self.expects_jog_when
+        self.jog.was_true || self.expects_jog_when
     }
 
     pub fn expect_jog_when(&mut self, was_true: bool) {
@@ -209,18 +222,15 @@ impl Panel {
         shadow: ConditionValues,
         stage: Stage,
     ) -> Pulses {
-        let now = Seen {
-            stop_when: conditions.stop,
-            ack_when: conditions.acknowledge,
-            jog_when: conditions.jog,
-            jog: conditions.jog || self.coil(Coil::Jog),
-            reset: conditions.reset,
-            acknowledge: self.coil(Coil::Acknowledge),
-        };
-        let before = std::mem::replace(&mut self.seen, now);
+        let jogs = self.jog.rises(self.coil(Coil::Jog), conditions.jog_when);
+        let resets = self.reset.rises(self.coil(Coil::Reset), conditions.reset_when);
+        let is_acknowledged = self.ack_coil.rises(self.coil(Coil::Acknowledge), None);
+        let acknowledges = self.ack_when.rises(false, conditions.ack_when);
+        let was_stop_true = std::mem::replace(&mut self.was_stop_true, conditions.stop);
         // A drum that comes back to the step in which it jogged this one must not jog it again.
-        let is_repeat = self.expects_jog_when && now.jog_when && stage == Stage::FirstScan;
-        self.expects_jog_when &= !now.jog_when;
+        let is_jog_true = conditions.jog_when == Some(true);
+        let is_repeat = self.expects_jog_when && is_jog_true && stage == Stage::FirstScan;
+        self.expects_jog_when &= !is_jog_true;
         let starts = self.start_when.fires(conditions.start, shadow.start);
         let runs = self.run_when.fires(conditions.run, shadow.run);
         if stage == Stage::Initialising {
@@ -234,14 +244,12 @@ impl Panel {
         self.was_stopped |= pulses.stop || pulses.pause;
         pulses.new_start |= starts;
         // A start that comes as `stop_when` ends is lost, like one that comes before.
-        pulses.stop |= now.stop_when || before.stop_when;
-        let was_found_true = stage == Stage::FirstScan && !shadow.acknowledge;
-        self.requests.acknowledge |= now.ack_when && !before.ack_when && !was_found_true;
-        if pulses.jog || (now.jog && !before.jog && !is_repeat) {
+        pulses.stop |= conditions.stop || was_stop_true;
+        if pulses.jog || (jogs && !is_repeat) {
             self.requests.jogs = MOST_JOGS.min(self.requests.jogs + 1);
         }
-        self.requests.acknowledge |= now.reset && !before.reset;
-        self.requests.acknowledge |= now.acknowledge && !before.acknowledge;
+        let was_found_true = stage == Stage::FirstScan && shadow.ack_when != Some(true);
+        self.requests.acknowledge |= is_acknowledged || resets || (acknowledges && !was_found_true);
         pulses
     }
 

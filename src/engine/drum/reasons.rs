@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::condition_values::ConditionValues;
 use super::context::Context;
 use super::faults::persists;
+use super::route::NoWay;
 use super::settings::Settings;
 use super::status::{Fault, Link, Mode};
 use super::{Completion, Drum};
@@ -34,6 +35,8 @@ pub enum BlockedReason {
     Held,
     /// Advancing leads to no step.
     NoWayOn,
+    /// Where advancing leads depends on a `skip_when` that is unknown.
+    WayUndecided,
     /// Its kind has no Jog.
     NoJog,
 }
@@ -51,6 +54,8 @@ pub struct Reasons {
     pub faulted_by: String,
     /// The terms that make `hold_when` true.
     pub held_by: String,
+    /// The unknown guard or `skip_when` that holds it, and what would make that known.
+    pub undecided: String,
     /// The terms that make `reset_when` true.
     pub reset_by: String,
     /// The terms that make `stop_when` true.
@@ -163,13 +168,46 @@ impl Drum {
             timeout_left: times_out.map(|instant| instant.saturating_sub(reader.now())),
             first_out: text(self.fault.is_some(), |out| out.write_str(self.first_out())),
             faulted_by: guard(&controls.fault),
-            held_by: guard(&controls.hold),
+            held_by: text(reader.holds(Usage::Hold, controls.hold.as_deref()), |out| {
+                context.explain_guard(controls.hold.as_deref(), out)
+            }),
+            undecided: text(conditions.link == Link::Online, |out| {
+                self.write_undecided(context, conditions, out)
+            }),
             reset_by: guard(&controls.reset),
             stopped_by: guard(&controls.stop),
             offline: text(true, |out| context.name_devices(Link::Read, out)),
             valueless: text(true, |out| context.name_readings(out)),
             blocked: blocked.collect(),
         }
+    }
+
+    /// Writes the first unknown condition that holds it, if any does.
+    fn write_undecided(
+        &self,
+        context: ExplainContext<'_>,
+        conditions: ConditionValues,
+        out: &mut String,
+    ) -> fmt::Result {
+        let chart = context.settings.chart;
+        let reader = context.explainer.reader;
+        let hold = chart.controls.hold.as_deref();
+        let condition = if conditions.awaits_stop {
+            out.write_str("stop_when")?;
+            chart.controls.stop.as_deref()
+        } else if reader.is_undecided(hold, Usage::Hold, chart) {
+            out.write_str("hold_when")?;
+            hold
+        } else if self.awaits_route
+            && let Err(NoWay::Undecided(step)) = self.find_way(context.settings, reader)
+        {
+            write!(out, "the skip_when of step {}", chart.step_label(step))?;
+            chart.step(step).options().skip_when.as_ref()
+        } else {
+            return Ok(());
+        };
+        let awaited = condition.map(|it| context.explainer.awaited(it)).unwrap_or_default();
+        write!(out, " is unknown until {}", awaited.join(" and "))
     }
 
     /// Writes what sets off `fault` at this instant.
@@ -222,7 +260,7 @@ impl Drum {
         conditions: ConditionValues,
     ) -> Option<BlockedReason> {
         let is_started = self.start_is_on(conditions) && !self.needs_start();
-        let has_way = || self.find_way(context.settings, context.explainer.reader).is_some();
+
         match button {
             Button::Run if self.fault.is_some() => Some(BlockedReason::Faulted),
             Button::Run if conditions.stop => Some(BlockedReason::Stopped),
@@ -239,7 +277,10 @@ impl Drum {
                 Mode::Faulted => Some(BlockedReason::Faulted),
                 Mode::Held => Some(BlockedReason::Held),
                 Mode::Complete => Some(BlockedReason::Complete),
-                _ => (!has_way()).then_some(BlockedReason::NoWayOn),
+                _ => match self.find_way(context.settings, context.explainer.reader).err()? {
+                    NoWay::AllPassedOver => Some(BlockedReason::NoWayOn),
+                    NoWay::Undecided(_) => Some(BlockedReason::WayUndecided),
+                },
             },
             Button::Run | Button::Stop | Button::Pause | Button::Reset => None,
         }

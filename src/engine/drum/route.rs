@@ -22,6 +22,15 @@ pub struct Way {
     pub repeats: bool,
 }
 
+/// Why advancing leads nowhere for now.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NoWay {
+    /// It goes round and round over steps that are all passed over.
+    AllPassedOver,
+    /// The `skip_when` of this step is unknown.
+    Undecided(StepNumber),
+}
+
 /// Begins again the count of each loop that `step` lies outside.
 pub fn leave_loops(passes: &mut [u16], chart: &Chart, step: StepNumber) {
     for (passes, repeat) in passes.iter_mut().zip(&chart.loops) {
@@ -39,14 +48,18 @@ pub fn is_passed_over(step: StepNumber, settings: Settings<'_>, reader: Reader<'
 
 impl Context<'_> {
     /// Where advancing leads.
-    pub(super) fn way(&self, drum: &Drum, view: View) -> Option<Way> {
+    pub(super) fn way(&self, drum: &Drum, view: View) -> Result<Way, NoWay> {
         drum.find_way(self.settings(), self.reader(view))
     }
 }
 
 impl Drum {
-    /// Where advancing leads, unless it goes round and round over steps that are all passed over.
-    pub(super) fn find_way(&self, settings: Settings<'_>, reader: Reader<'_>) -> Option<Way> {
+    /// Where advancing leads.
+    pub(super) fn find_way(
+        &self,
+        settings: Settings<'_>,
+        reader: Reader<'_>,
+    ) -> Result<Way, NoWay> {
         let chart = settings.chart;
         let mut way = Way { step: Some(self.step), passes: [0; MOST_LOOPS], repeats: false };
         way.passes[..self.passes.len()].copy_from_slice(&self.passes);
@@ -69,14 +82,18 @@ impl Drum {
                     hops = 0;
                 }
             }
-            let Some(step) = way.step else { return Some(way) };
+            let Some(step) = way.step else { return Ok(way) };
             leave_loops(&mut way.passes, chart, step);
+            let skip_when = chart.step(step).options().skip_when.as_ref();
+            if !settings.is_blank(step) && reader.is_undecided(skip_when, Usage::Skip, chart) {
+                return Err(NoWay::Undecided(step));
+            }
             if !is_passed_over(step, settings, reader) {
-                return Some(way);
+                return Ok(way);
             }
             at = step;
         }
-        None
+        Err(NoWay::AllPassedOver)
     }
 
     /// Where the first `goto` leads that is true: the drum's before the step's own.

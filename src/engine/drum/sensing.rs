@@ -3,6 +3,7 @@
 use super::Drum;
 use super::condition_values::{ConditionValues, Guard};
 use super::context::Context;
+use super::route::NoWay;
 use super::status::InputHealth;
 use crate::engine::command::Coil;
 use crate::engine::logic::reader::Reader;
@@ -22,12 +23,14 @@ impl Context<'_> {
             && self.is_unknown(self.chart.controls.reset.as_deref())
         {
             conditions.reset = drum.coil(Coil::Reset);
+            conditions.reset_when = None;
         }
         if self.chart.has_routes {
             // With no time and no event, a step that has exits waits for one.
             conditions.event &= !self.settings().waits_for_exit(drum.step);
-            conditions.has_no_way =
-                conditions.event && drum.time_is_up(self) && self.way(drum, view).is_none();
+            conditions.has_no_way = conditions.event
+                && drum.time_is_up(self)
+                && matches!(self.way(drum, view), Err(NoWay::AllPassedOver));
         }
         conditions
     }
@@ -44,16 +47,26 @@ impl Drum {
         let controls = &chart.controls;
         let event = &chart.step(self.step).event;
         let holds = |usage: Usage, it: &Option<Box<Condition>>| reader.holds(usage, it.as_deref());
+        let is_undecided =
+            |it: &Option<Box<Condition>>| reader.is_undecided(it.as_deref(), Usage::Hold, chart);
+        let value = |usage: Usage, it: &Option<Box<Condition>>| {
+            it.as_ref().map_or(Some(false), |it| reader.used_as(usage).value(it))
+        };
+        let reset_when = value(Usage::Reset, &controls.reset);
+        let stop = holds(Usage::Trip, &controls.stop);
+        let awaits_stop = !stop && is_undecided(&controls.stop);
         ConditionValues {
             start: holds(Usage::Start, &controls.start),
-            jog: holds(Usage::Edge, &controls.jog),
-            reset: self.coil(Coil::Reset) || holds(Usage::Reset, &controls.reset),
+            jog_when: value(Usage::Edge, &controls.jog),
+            reset_when,
+            reset: self.coil(Coil::Reset) || reset_when == Some(true),
             fault: holds(Usage::Trip, &controls.fault),
             run: holds(Usage::Start, &controls.run),
-            acknowledge: holds(Usage::Edge, &controls.acknowledge),
-            stop: holds(Usage::Trip, &controls.stop),
+            ack_when: value(Usage::Edge, &controls.acknowledge),
+            stop,
+            awaits_stop,
             has_no_way: false,
-            hold: holds(Usage::Hold, &controls.hold),
+            hold: holds(Usage::Hold, &controls.hold) || is_undecided(&controls.hold) || awaits_stop,
             event: event.is_none() || holds(Usage::Event, event),
             link: supply.link,
             has_invalid_reading: supply.is_invalid,

@@ -117,20 +117,37 @@ impl Drum {
         })
     }
 
-    /// Writes every set point: the step's value, or the safe one if `is_safe`.
-    pub(super) fn show_setpoints(&self, context: &mut Context<'_>, is_safe: bool, permit: Permit) {
+    /// Whether it may judge by a set point. It may not while `safe` only stands in for the step's value.
+    fn may_judge_by(&self, index: usize, context: &Context<'_>) -> bool {
+        let mut rules = self.settings(context.chart).iter();
+        let has_ramp = rules.any(|rule| rule.setpoint == index && rule.ramp.is_some());
+        let awaits_ramp = has_ramp && self.ramps[index].ramp.is_none();
+        !(self.parked || self.awaits_device(context) || awaits_ramp)
+    }
+
+    /// Whether it may now judge by a set point that was unknown to it.
+    pub(super) fn has_new_setpoints(&self, context: &Context<'_>) -> bool {
+        let mut setpoints = context.chart.values_of(Purpose::Setpoint).iter().enumerate();
+        setpoints.any(|(index, setpoint)| {
+            !context.image.values().bit(setpoint.source.live_bit())
+                && self.may_judge_by(index, context)
+        })
+    }
+
+    /// Writes every set point as the drum itself reads it.
+    pub(super) fn show_own_setpoints(&self, context: &mut Context<'_>, permit: Permit) {
         for (index, setpoint) in context.chart.values_of(Purpose::Setpoint).iter().enumerate() {
-            let ramp_state =
-                |view: View| self.segment_of(index, setpoint, context, view).filter(|_| !is_safe);
-            let actual = ramp_state(View::Actual);
-            let differs_in_shadow =
-                context.image.has_inhibited() && ramp_state(View::Shadow) != actual;
+            let segment = |view: View| self.segment_of(index, setpoint, context, view);
+            let actual = segment(View::Actual);
+            let differs = context.image.has_inhibited() && segment(View::Shadow) != actual;
+            let own_permit = if differs { Permit::Inhibited } else { permit };
             let segment = actual.unwrap_or(Segment::level(setpoint.default));
-            segment.write(
-                context.image,
-                setpoint.source.at(),
-                if differs_in_shadow { Permit::Inhibited } else { permit },
-            );
+            segment.write(context.image, setpoint.source.own(), own_permit);
+
+            let is_live = self.may_judge_by(index, context);
+            if context.image.write_bit(setpoint.source.live_bit(), is_live, permit) && is_live {
+                context.image.note_recovery();
+            }
         }
     }
 
@@ -150,5 +167,18 @@ impl Drum {
             self.ramps[index] =
                 RampState { before: giving.map(|it| Real(it.at(context.now))), ramp: None };
         }
+    }
+}
+
+/// Sends out every set point: what the drum itself reads, or the safe value if `is_safe`.
+pub(super) fn show_setpoints(context: &mut Context<'_>, is_safe: bool, permit: Permit) {
+    for setpoint in context.chart.values_of(Purpose::Setpoint) {
+        let own = |view: View| {
+            Segment::read(context.image, setpoint.source.own(), view).filter(|_| !is_safe)
+        };
+        let actual = own(View::Actual);
+        let permit = if own(View::Shadow) == actual { permit } else { Permit::Inhibited };
+        let segment = actual.unwrap_or(Segment::level(setpoint.default));
+        segment.write(context.image, setpoint.source, permit);
     }
 }

@@ -24,6 +24,9 @@ pub enum Turn {
     /// Reset has just turned on. It acts in the next pass, so that whoever reads this drum first
     /// sees the input with the drum as it was. A drum that times a button relies on that.
     ResetIsNext,
+    /// Its set points have just got their values. It goes on once the flags that read them have been
+    /// solved, so that it judges nothing by what they were.
+    SetpointsAreNew,
 }
 
 /// All that decides what a drum shows and does next.
@@ -66,6 +69,8 @@ impl Drum {
         if enters_reset && !has_intervened && !is_initialising {
             return Turn::ResetIsNext;
         }
+        self.awaits_stop = conditions.awaits_stop;
+        self.watch_route(context, conditions);
         let is_started = self.progress.started;
         let is_released =
             matches!(self.mode, Mode::Reset | Mode::Held) && self.rule(conditions) != self.mode;
@@ -81,12 +86,18 @@ impl Drum {
             .unless(Inhibit::ShadowMode, self.differs_in_shadow(conditions, shadow));
 
         // Move.
-        if self.plan_ramps(context, self.rule(conditions).is_running()) {
-            // The step's event may read the set point.
-            self.show(context, permit.and(self.permit()));
-            conditions = ConditionValues { reset: conditions.reset, ..context.sense(self) };
-            let may_differ = context.image.has_inhibited() && !is_started;
+        let has_planned = self.plan_ramps(context, self.rule(conditions).is_running());
+        let has_new_setpoints = self.has_new_setpoints(context);
+        if has_planned || has_new_setpoints {
+            self.show_own_setpoints(context, permit.and(self.permit()));
+            let may_differ = has_planned && context.image.has_inhibited() && !is_started;
             permit = permit.unless(Inhibit::ShadowRamp, may_differ);
+            if has_new_setpoints {
+                self.progress.permit = permit.and(self.permit());
+                return Turn::SetpointsAreNew;
+            }
+            // The step's event may read the set point.
+            conditions = ConditionValues { reset: conditions.reset, ..context.sense(self) };
         }
         let mut since = context.now;
         if let Some(made) = self.make_move(context, conditions, report) {

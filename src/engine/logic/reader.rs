@@ -7,8 +7,9 @@ use crate::engine::memory::image::{Image, View};
 use crate::engine::memory::quality::{Qualities, Quality, Usage};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
-use crate::engine::program::condition::{Condition, Facts};
-use crate::engine::program::formula::{Formula, Source};
+use crate::engine::program::chart::Chart;
+use crate::engine::program::condition::{Condition, Expression, Facts};
+use crate::engine::program::formula::{Formula, Purpose, Source};
 use crate::engine::program::ids::TimerId;
 use crate::engine::program::signal::{DrumState, Places, Signal, TimerBit};
 
@@ -72,9 +73,9 @@ impl<'a> Reader<'a> {
 
     /// A number, if it has a value.
     pub fn value_of(self, source: Source) -> Option<f64> {
-        match source {
-            Source::Setpoint(at) => Some(Segment::read(self.image, at, self.view).at(self.now)),
-            _ => source.decode(|words| self.image.number(source.at(), words, self.view)),
+        match Segment::read(self.image, source, self.view) {
+            Some(segment) => Some(segment.at(self.now)),
+            None => source.decode(|words| self.image.number(source.at(), words, self.view)),
         }
     }
 
@@ -87,9 +88,8 @@ impl<'a> Reader<'a> {
     pub fn horizon<const N: usize>(self, formulas: [&Formula; N]) -> Option<Duration> {
         let mut horizon: Option<Duration> = None;
         let mut note = |source: Source| {
-            let Source::Setpoint(at) = source else { return };
-            if let Some(arrives) = Segment::read(self.image, at, self.view).arrives_after(self.now)
-            {
+            let segment = Segment::read(self.image, source, self.view);
+            if let Some(arrives) = segment.and_then(|segment| segment.arrives_after(self.now)) {
                 horizon =
                     Some(horizon.map_or(arrives, |other| other.min(arrives).min(self.now + CHORD)));
             }
@@ -111,6 +111,37 @@ impl<'a> Reader<'a> {
     /// The duration that a formula gives, to the nearest millisecond. It may read only what is always known.
     pub fn duration(self, formula: &Formula) -> Duration {
         Duration::from_millis(self.evaluate(formula).unwrap_or(0.0).round() as u64)
+    }
+
+    /// The quality of a bit or a timer, if it is poor.
+    pub fn quality(self, signal: Signal) -> Option<Quality> {
+        let bit = match signal {
+            Signal::Bit(bit) => bit,
+            Signal::Timer(timer) => self.places.of_timer(timer, TimerBit::Output),
+            Signal::State(..) | Signal::Value(_) => return None,
+        };
+        self.image.quality_in(bit, self.view)
+    }
+
+    /// Whether a drum must wait for one of its guards, or for a `skip_when`, to become known.
+    ///
+    /// A drum that stands has no set points to judge by, and gets them only by going on. So it does
+    /// not wait for a condition that lacks nothing but numbers, or it would wait for ever.
+    pub fn is_undecided(self, condition: Option<&Condition>, usage: Usage, chart: &Chart) -> bool {
+        let Some(condition) = condition.filter(|it| self.used_as(usage).value(it).is_none()) else {
+            return false;
+        };
+        let is_awaited = |signal: Signal| {
+            self.quality(signal)
+                .is_some_and(|it| it != Quality::NoValue && usage.distrusts().contains(it))
+        };
+        let mut setpoints = chart.values_of(Purpose::Setpoint).iter();
+        setpoints.all(|it| self.image.bit(it.source.live_bit(), self.view))
+            || condition.expression.has_part(&|part| match part {
+                Expression::Signal(signal) => is_awaited(*signal),
+                Expression::Timed(_, timer, _) => is_awaited(Signal::Timer(*timer)),
+                _ => false,
+            })
     }
 
     /// Whether there is a condition, and `usage` takes it as true.
@@ -140,7 +171,10 @@ impl Facts for Reader<'_> {
     }
 
     fn number(&self, source: Source) -> Option<f64> {
-        self.value_of(source)
+        match source {
+            Source::OwnSetpoint(_) if !self.image.bit(source.live_bit(), self.view) => None,
+            _ => self.value_of(source),
+        }
     }
 
     fn is_pinned(&self, timer: TimerId) -> bool {

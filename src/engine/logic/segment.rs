@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::engine::memory::image::{Image, Permit, View};
-use crate::engine::memory::store::Word;
+
 use crate::engine::program::formula::{self, Source};
 
 /// A number that goes from one value to another between two instants, and stands before and after.
@@ -41,16 +41,22 @@ impl Segment {
         (self.end.0 > now).then_some(self.end.0)
     }
 
-    /// The one whose words begin at `at`.
-    pub fn read(image: &Image, at: Word, view: View) -> Self {
+    /// That of `source`, if it is a set point.
+    pub fn read(image: &Image, source: Source, view: View) -> Option<Self> {
+        let at = source.segment_at()?;
         let part = |index: usize| image.number(at.plus(4 * index), 4, view);
         let real = |index: usize| f64::from_bits(part(index));
         let instant = |index: usize| Duration::from_nanos(part(index));
-        Self { start: (instant(0), real(1)), end: (instant(2), real(3)), range: (real(4), real(5)) }
+        Some(Self {
+            start: (instant(0), real(1)),
+            end: (instant(2), real(3)),
+            range: (real(4), real(5)),
+        })
     }
 
-    /// Writes it there.
-    pub fn write(self, image: &mut Image, at: Word, permit: Permit) {
+    /// Gives it to a set point.
+    pub fn write(self, image: &mut Image, source: Source, permit: Permit) {
+        let Some(at) = source.segment_at() else { return };
         let nanos = |instant: Duration| instant.as_nanos() as u64;
         let parts: [u64; Source::SEGMENT_WORDS / 4] = [
             nanos(self.start.0),

@@ -1,14 +1,18 @@
 //! Naming the terms of a condition that matter now, in the user's own words.
 //!
-//! Nothing here allocates, so a scan may use it to note a first out.
+//! Explaining allocates nothing, so a scan may use it to note a first out.
 
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::fmt::{self, Write};
 
 use super::reader::Reader;
 use super::timers::Timers;
-use crate::engine::program::condition::{Condition, Expression};
+use crate::engine::memory::quality::Quality;
+use crate::engine::memory::store::Bit;
+use crate::engine::program::condition::{Condition, Expression, Facts};
 use crate::engine::program::formula::{Comparison, Formula, Source};
 use crate::engine::program::ids::TimerId;
+use crate::engine::program::signal::Signal;
 use crate::engine::program::{Program, figures};
 
 /// Whether the words describe the present, or are kept to describe this instant later.
@@ -42,6 +46,45 @@ impl Explainer<'_> {
     pub fn explain(self, condition: &Condition, out: &mut impl Write) -> fmt::Result {
         let whole = Part { expression: &condition.expression, first_term: 0, is_negated: false };
         Sentence { explainer: self, condition, out, ends_in_remark: false }.write(whole, false)
+    }
+
+    /// What must happen for an unknown condition to become known, as in `a.door is written`.
+    pub fn awaited(self, condition: &Condition) -> Vec<String> {
+        let Self { program, timers, reader, .. } = self;
+        let coils: HashMap<Bit, &Condition> = program.coils().collect();
+        let mut awaited = Vec::new();
+        let mut seen = HashSet::new();
+        let mut open = VecDeque::from(condition.expression.signals());
+        while let Some(signal) = open.pop_front() {
+            let Some(quality) = reader.quality(signal).filter(|_| seen.insert(signal)) else {
+                continue;
+            };
+            let event = match signal {
+                Signal::Bit(bit) => match coils.get(&bit) {
+                    Some(coil) => {
+                        open.extend(coil.expression.signals());
+                        continue;
+                    }
+                    None if quality == Quality::Unwritten => {
+                        format!("{} is written", program.name_of(bit))
+                    }
+                    None => continue,
+                },
+                Signal::Timer(timer) => match timers.deadline(timer) {
+                    Some(ends) => {
+                        let left = figures::countdown(ends.saturating_sub(reader.now()));
+                        format!("a timer from before the restart runs out, in {left}")
+                    }
+                    None => continue,
+                },
+                Signal::State(..) | Signal::Value(_) => continue,
+            };
+            awaited.push(event);
+        }
+        if awaited.is_empty() {
+            awaited.push("a drum that it reads goes on".into());
+        }
+        awaited
     }
 
     fn holds(self, part: Part<'_>) -> bool {
@@ -154,7 +197,7 @@ impl<W: Write> Sentence<'_, W> {
             let Some(value) = program.value(source) else { return };
             let name = if is_plain { "" } else { &value.name };
             let space = if is_plain { "" } else { " " };
-            let number = figures::number(value, reader.value_of(source));
+            let number = figures::number(value, reader.number(source));
             outcome = outcome.and_then(|()| write!(self.out, "{lead}{name}{space}{number}"));
             lead = ", ";
             self.ends_in_remark = true;

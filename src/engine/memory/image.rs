@@ -241,14 +241,19 @@ impl Image {
         if quality != before {
             self.mark_quality(at.word(), at.mask(), quality);
             if quality.is_none() {
-                self.has_recovered = true;
+                self.note_recovery();
                 // It may be a fault or Stop that has made it good, and that is no start.
                 self.keep_unknown_in_shadow(at);
             }
         }
     }
 
-    /// Whether [`Self::mark_source`] has made any bit good since this was last asked.
+    /// Notes that something which was unknown is known again, and that no initial value did that.
+    pub fn note_recovery(&mut self) {
+        self.has_recovered = true;
+    }
+
+    /// Whether that has happened since this was last asked.
     pub fn take_recovery(&mut self) -> bool {
         std::mem::take(&mut self.has_recovered)
     }

@@ -57,7 +57,7 @@ pub enum Usage {
     Reset,
     /// `fault_when`, and `stop_when` where it parks the drum.
     Trip,
-    /// `hold_when`.
+    /// `hold_when`, and `stop_when` where it holds the drum for being unknown.
     Hold,
     /// A step's `event`.
     Event,
@@ -85,17 +85,17 @@ impl Usage {
             Self::Start | Self::Edge | Self::Goto | Self::Entry => all,
             // Such a timer reads true, so a restart cuts no run-on short.
             Self::TurnOn => all.without(Quality::Unsettled),
-            Self::Interlock | Self::OffDelay => all,
+            Self::Hold | Self::Skip | Self::Interlock | Self::OffDelay => all,
             // An input that is yet to be written again reads off, so a closed contact still trips.
-            Self::Reset | Self::Trip | Self::Hold | Self::Event | Self::OnDelay => {
+            Self::Reset | Self::Trip | Self::Event | Self::OnDelay => {
                 all.without(Quality::Unwritten)
             }
-            Self::Skip => Qualities::NONE,
         }
     }
 
     /// What it takes an unknown condition for. That is always what keeps the machine still.
+    /// An unknown guard or `skip_when` also holds its drum.
     pub const fn if_unknown(self) -> bool {
-        matches!(self, Self::Hold | Self::Interlock)
+        matches!(self, Self::Interlock)
     }
 }

@@ -139,6 +139,16 @@ impl Expression {
         }
     }
 
+    /// Whether `test` is true of the expression, or of any part of it.
+    pub fn has_part(&self, test: &impl Fn(&Self) -> bool) -> bool {
+        test(self)
+            || match self {
+                Self::Constant(_) | Self::Signal(_) | Self::Compare(_) => false,
+                Self::Not(inner) | Self::Timed(_, _, inner) => inner.has_part(test),
+                Self::All(terms) | Self::Any(terms) => terms.iter().any(|term| term.has_part(test)),
+            }
+    }
+
     /// Every signal that the expression reads.
     pub fn signals(&self) -> Vec<Signal> {
         match self {

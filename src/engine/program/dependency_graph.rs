@@ -234,9 +234,9 @@ fn writes(program: &Program, node: Node) -> Vec<Span> {
 
 /// The conditions of a drum that act on an edge, or that tell an unknown input from one that is off.
 fn edge_sensitive_conditions(chart: &Chart) -> impl Iterator<Item = &Condition> {
-    let Controls { start, jog, reset, run, acknowledge, .. } = &chart.controls;
-    let controls = [start, jog, reset, run, acknowledge].into_iter().filter_map(Option::as_deref);
-    controls.chain(chart.logic()).chain(chart.flag_conditions())
+    let Controls { start, jog, reset, hold, fault: _, run, stop, acknowledge } = &chart.controls;
+    let controls = [start, jog, reset, hold, run, stop, acknowledge].into_iter();
+    controls.filter_map(Option::as_deref).chain(chart.logic()).chain(chart.flag_conditions())
 }
 
 fn triggers(program: &Program, nodes: &[Node], edges: &[Edge]) -> Vec<Span> {

@@ -29,8 +29,11 @@ pub enum Source {
     Counter(Word),
     /// An `f64`, and then a word that says whether it has been written. An invalid one is NaN.
     Reading(Word),
-    /// A straight line in time.
+    /// The straight line in time that goes out. Then the one that its step gives, whether or not that
+    /// goes out, and a word that says whether its drum may judge by that.
     Setpoint(Word),
+    /// The same words, as their own drum reads them: what the step gives, and never `safe` in its place.
+    OwnSetpoint(Word),
     /// An `f64`.
     Parameter(Word),
     /// A parameter that is true or false, in bit 0.
@@ -38,7 +41,7 @@ pub enum Source {
 }
 
 impl Source {
-    /// How many words hold a set point.
+    /// How many words hold a straight line in time.
     pub const SEGMENT_WORDS: usize = 24;
 
     /// Its first word.
@@ -46,6 +49,7 @@ impl Source {
         let (Self::Counter(at)
         | Self::Reading(at)
         | Self::Setpoint(at)
+        | Self::OwnSetpoint(at)
         | Self::Parameter(at)
         | Self::Switch(at)) = self;
         at
@@ -56,7 +60,7 @@ impl Source {
         match self {
             Self::Counter(_) => 2,
             Self::Reading(_) => 5,
-            Self::Setpoint(_) => Self::SEGMENT_WORDS,
+            Self::Setpoint(_) | Self::OwnSetpoint(_) => 2 * Self::SEGMENT_WORDS + 1,
             Self::Parameter(_) => 4,
             Self::Switch(_) => 1,
         }
@@ -72,7 +76,7 @@ impl Source {
         match self {
             Self::Counter(_) => Purpose::Counter,
             Self::Reading(_) => Purpose::Reading,
-            Self::Setpoint(_) => Purpose::Setpoint,
+            Self::Setpoint(_) | Self::OwnSetpoint(_) => Purpose::Setpoint,
             Self::Parameter(_) | Self::Switch(_) => Purpose::Parameter,
         }
     }
@@ -80,6 +84,32 @@ impl Source {
     /// For a reading, the bit that says whether it has been written.
     pub fn written_bit(self) -> Bit {
         self.at().plus(4).bit(0)
+    }
+
+    /// The number as everyone but its own drum reads it.
+    #[must_use]
+    pub fn public(self) -> Self {
+        if let Self::OwnSetpoint(at) = self { Self::Setpoint(at) } else { self }
+    }
+
+    /// The number as its own drum reads it.
+    #[must_use]
+    pub fn own(self) -> Self {
+        if let Self::Setpoint(at) = self { Self::OwnSetpoint(at) } else { self }
+    }
+
+    /// For a set point, where its straight line is.
+    pub fn segment_at(self) -> Option<Word> {
+        match self {
+            Self::Setpoint(at) => Some(at),
+            Self::OwnSetpoint(at) => Some(at.plus(Self::SEGMENT_WORDS)),
+            _ => None,
+        }
+    }
+
+    /// For a set point, the bit that says whether its drum may judge by it.
+    pub fn live_bit(self) -> Bit {
+        self.at().plus(2 * Self::SEGMENT_WORDS).bit(0)
     }
 
     /// How many words hold `number`, and their bits. It is not for a set point.
@@ -201,10 +231,10 @@ impl Formula {
         }
     }
 
-    /// Every number that it reads.
+    /// Every number that it reads, as everyone knows it.
     pub fn sources(&self) -> Vec<Source> {
         let mut sources = Vec::new();
-        self.visit(&mut |source| sources.push(source));
+        self.visit(&mut |source| sources.push(source.public()));
         sources
     }
 }

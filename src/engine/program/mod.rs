@@ -25,6 +25,7 @@ pub mod value;
 use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
+use self::bank::Bank;
 use self::chart::Chart;
 use self::condition::{Condition, Timer};
 use self::double_coil::DoubleCoil;
@@ -217,7 +218,10 @@ impl Program {
 
     /// The named number that `source` reads.
     pub fn value(&self, source: Source) -> Option<&Value> {
-        self.charts.iter().flat_map(|chart| &chart.values).find(|value| value.source == source)
+        self.charts
+            .iter()
+            .flat_map(|chart| &chart.values)
+            .find(|value| value.source == source.public())
     }
 
     /// The drum at a Modbus unit.
@@ -225,11 +229,12 @@ impl Program {
         self.charts.iter().position(|chart| chart.unit.get() == unit).map(DrumId::new)
     }
 
-    /// The name of a point or of a drum's input.
-    pub fn name_of(&self, bit: Bit) -> String {
-        let input = |chart: &Chart| {
-            let (_, name) =
-                chart.inputs.named().find(|(index, _)| chart.inputs.address(*index) == bit)?;
+    /// The name of a point or of a drum's input or output.
+    pub fn name_of<'a>(&'a self, bit: Bit) -> String {
+        let input = |chart: &'a Chart| {
+            let own = |bank: &'a Bank| bank.named().find(|(index, _)| bank.address(*index) == bit);
+            let (_, name) = own(&chart.inputs)
+                .or_else(|| own(&chart.outputs).filter(|_| !self.in_memory(bit.word())))?;
             Some(format!("{}.{name}", chart.name))
         };
         self.charts.iter().find_map(input).unwrap_or_else(|| plc::point_name(bit))
