@@ -71,6 +71,7 @@ pub use self::retained::snapshot::Snapshot;
 use self::drum::Drum;
 use self::drum::settings::LastGood;
 use self::links::{LinkState, Links};
+use self::logic::causes::Causes;
 use self::logic::schedule::Schedule;
 use self::logic::timers::Timers;
 use self::logic::work_queue::WorkQueue;
@@ -121,6 +122,7 @@ pub struct Engine {
     /// For each drum.
     last_good: Vec<LastGood>,
     timers: Timers,
+    causes: Causes,
     links: Links,
     /// What devices have read while they were offline.
     early_readings: BTreeMap<Source, Real>,
@@ -160,6 +162,10 @@ impl Engine {
             drums: program.charts.iter().map(drum).collect(),
             last_good: vec![LastGood::default(); program.charts.len()],
             timers: Timers::new(&program),
+            causes: Causes::new(
+                program.places,
+                if program.timers.is_empty() { 0 } else { 4 * markable },
+            ),
             links: Links::new(vec![LinkState::NEW; program.devices.len()]),
             phase: Phase::BeforeFirstScan,
             vacated_units: Vec::new(),

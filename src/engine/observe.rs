@@ -190,7 +190,7 @@ impl Engine {
         mask & !self.attributes.driven(word) & !self.unreleased(word) == 0
     }
 
-    fn reader(&self) -> Reader<'_> {
+    pub(super) fn reader(&self) -> Reader<'_> {
         Reader::new(&self.image, &self.program, View::Actual)
     }
 
@@ -218,6 +218,11 @@ impl Engine {
         }
         self.image.fingerprint(hasher);
         (&self.links, self.timers.timeless(self.now)).hash(hasher);
+        let causes = || self.program.numbered_timers().filter_map(|(id, _)| self.timers.cause(id));
+        for cause in causes() {
+            self.drums.iter().for_each(|drum| drum.gate().verdict(cause.instant).hash(hasher));
+            causes().for_each(|other| (cause.instant == other.instant).hash(hasher));
+        }
         self.queue.fingerprint(hasher);
     }
 }

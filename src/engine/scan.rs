@@ -10,6 +10,7 @@ use super::drum::context::Context;
 use super::drum::turn::Turn;
 use super::drum::{Drum, STALL};
 use super::event::Event;
+use super::logic::causes::DelayedCause;
 use super::logic::flags;
 use super::logic::rungs::{self, IfUnknown};
 use super::logic::timers::{Moment, Origin};
@@ -180,8 +181,11 @@ impl Engine {
                 _ => continue,
             };
             has_any = true;
+            let cause = self.timers.cause(id);
+            self.tell_readers();
             let influence = self.influence.timer(id);
             self.timers.run_out(id, influence, permit, &self.program, &mut self.image);
+            self.tell_readers_of(cause);
         }
         has_any
     }
@@ -220,6 +224,7 @@ impl Engine {
         }
 
         self.image.clear_shadow();
+        self.causes.end_instant();
         self.queue.end_instant(|rank| match self.graph.nodes()[rank] {
             Node::Drum(id) => self.drums[id.index()].end_instant(),
             _ => false,
@@ -249,7 +254,13 @@ impl Engine {
 
     /// Puts the readers of every change in the queue.
     pub(super) fn tell_readers(&mut self) {
+        self.tell_readers_of(None);
+    }
+
+    /// The same, for changes that may have a delayed cause.
+    fn tell_readers_of(&mut self, cause: Option<DelayedCause>) {
         while let Some((word, bits)) = self.image.take_change() {
+            self.causes.note((word, bits), cause);
             self.revision.position += u64::from(bits & self.attributes.saved(word) != 0);
             if let Some(watch) = &mut self.watch {
                 watch.note(word, bits);
@@ -271,10 +282,12 @@ impl Engine {
         let is_oscillating = self.queue.was_oscillating(rank);
         let permit =
             if is_initialising || is_oscillating { Permit::Inhibited } else { Permit::MayStart };
+        let node = self.graph.nodes()[rank];
+        let was_running = matches!(node, Node::Drum(id) if self.drums[id.index()].is_running());
         let program = &*self.program;
         let image = &mut self.image;
-        match self.graph.nodes()[rank] {
-            node @ (Node::Rung(_) | Node::Flag(..)) => {
+        match node {
+            Node::Rung(_) | Node::Flag(..) => {
                 if let Some(coil) = node.coil(program) {
                     rungs::solve(coil, program, image, if_unknown, permit);
                 }
@@ -286,34 +299,69 @@ impl Engine {
                 let counter = &program.chart(drum).counters[index];
                 flags::solve_counter(counter, program, image, permit, is_initialising);
             }
-            Node::Timer(id) => {
-                let is_live = self.is_live(id);
-                let influence = self.influence.timer(id);
-                let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
-                self.timers.cut_off(id, program.timers[id.index()].delay, is_cut_off);
-                let moment = Moment { program, influence, now: self.now, permit, is_initialising };
-                self.timers.solve(id, moment, is_live, &mut self.image);
-            }
-            Node::Drum(id) => {
-                let had_grace = self.drums[id.index()].has_grace();
-                let turn = self.work_drum(id, stage, |drum, context| {
-                    drum.turn(context, is_oscillating, &mut |change| {
-                        report(Event::Drum(id, change))
-                    })
-                });
-                match turn {
-                    Turn::Done => {}
-                    Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
-                    Turn::SetpointsAreNew => self.queue.add(rank, &self.graph),
-                }
-                if had_grace && !self.drums[id.index()].has_grace() {
-                    self.drop_stale_readings();
-                }
-            }
+            Node::Timer(id) => self.solve_timer(id, permit, is_initialising),
+            Node::Drum(id) => self.solve_drum(id, stage, is_oscillating, report),
         }
         if self.image.has_changed() {
             self.queue.count_change(rank);
-            self.tell_readers();
+            self.tell_readers_of(self.cause_of_change(node, was_running));
+        }
+    }
+
+    fn solve_timer(&mut self, id: TimerId, permit: Permit, is_initialising: bool) {
+        let program = &*self.program;
+        let influence = self.influence.timer(id);
+        let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
+        let is_live = self.is_live(id);
+        let own_cause = DelayedCause { instant: self.causes.instant(), timer: id };
+        let cause = self.cause_of_change(Node::Timer(id), false).unwrap_or(own_cause);
+        let moment = Moment { program, influence, now: self.now, permit, is_initialising, cause };
+        self.timers.cut_off(id, program.timers[id.index()].delay, is_cut_off);
+        self.timers.solve(id, moment, is_live, &mut self.image);
+    }
+
+    fn solve_drum(
+        &mut self,
+        id: DrumId,
+        stage: Stage,
+        is_oscillating: bool,
+        report: &mut impl FnMut(Event),
+    ) {
+        let rank = self.graph.rank(id);
+        let had_grace = self.drums[id.index()].has_grace();
+        let turn = self.work_drum(id, stage, |drum, context| {
+            drum.turn(context, is_oscillating, &mut |change| report(Event::Drum(id, change)))
+        });
+        match turn {
+            Turn::Done => {}
+            Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
+            Turn::SetpointsAreNew => self.queue.add(rank, &self.graph),
+        }
+        if had_grace && !self.drums[id.index()].has_grace() {
+            self.drop_stale_readings();
+        }
+    }
+
+    /// The delayed cause of what a node has just done, if it has one. `was_running` is for a drum.
+    fn cause_of_change(&self, node: Node, was_running: bool) -> Option<DelayedCause> {
+        if self.causes.is_empty() {
+            return None;
+        }
+        let Self { program, causes, .. } = self;
+        let reader = self.reader();
+        match node {
+            Node::Rung(index) => causes.of(&program.rungs[index].when.expression, reader),
+            Node::Flag(drum, index) | Node::Latch(drum, index) => {
+                causes.of_any(program.chart(drum).flags[index].conditions(), reader)
+            }
+            Node::Counter(drum, index) => {
+                causes.of_any(program.chart(drum).counters[index].conditions(), reader)
+            }
+            Node::Timer(id) => causes.of(&program.timers[id.index()].input, reader),
+            Node::Drum(id) => {
+                let drum = &self.drums[id.index()];
+                causes.of_any(drum.relayed_conditions(program.chart(id), was_running), reader)
+            }
         }
     }
 
@@ -335,6 +383,8 @@ impl Engine {
             last_good: &self.last_good[id.index()],
             links: &self.links,
             timers: &self.timers,
+            causes: &self.causes,
+            influence: self.influence.drum(id),
             supply,
             now: self.now,
             stage,

@@ -2,6 +2,7 @@
 
 mod bad_files;
 mod batches;
+mod delayed_starts;
 mod devices;
 mod drum_map;
 mod examples;

@@ -6,6 +6,7 @@ use super::condition_values::{Guard, Stage};
 use super::settings::{LastGood, Settings};
 use super::status::InputHealth;
 use crate::engine::links::Links;
+use crate::engine::logic::causes::Causes;
 use crate::engine::logic::reader::Reader;
 use crate::engine::logic::timers::Timers;
 use crate::engine::memory::image::{Image, View};
@@ -14,6 +15,7 @@ use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::ids::DrumId;
+use crate::engine::program::influence::DrumInfluence;
 
 /// One drum's surroundings.
 pub struct Context<'a> {
@@ -24,6 +26,8 @@ pub struct Context<'a> {
     pub last_good: &'a LastGood,
     pub links: &'a Links,
     pub timers: &'a Timers,
+    pub causes: &'a Causes,
+    pub influence: &'a DrumInfluence,
     pub supply: InputHealth,
     pub now: Duration,
     pub stage: Stage,

@@ -33,6 +33,11 @@ impl Drum {
         self.watch_for_faults(context, conditions, report);
         let has_lapsed = self.follow_run(context, conditions, pulses);
 
+        self.gate.watch(context, conditions, fault_before.is_some());
+        if pulses.is_stop_pressed || has_lapsed || (self.fault.is_some() && fault_before.is_none())
+        {
+            self.gate.stop(context.causes.instant());
+        }
         let must_park = self.fault.is_some() || pulses.stop || has_lapsed;
         // A start that comes with the acknowledgement is spent: clearing a fault moves nothing.
         self.progress.barred |= must_park || pulses.pause || fault_before.is_some();

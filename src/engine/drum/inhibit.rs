@@ -2,8 +2,14 @@
 //!
 //! Each bit has a shadow, which is its value had nobody intervened in this instant. An inhibited
 //! change reaches the bit and not its shadow, and a wired start needs a rising edge in both.
+//!
+//! A timer can also bring a start whose cause came before a Stop. [`StartGate`] keeps that out.
 
-use crate::engine::memory::image::Permit;
+use super::condition_values::ConditionValues;
+use super::context::Context;
+use crate::engine::logic::causes::{DelayedCause, InstantNumber};
+use crate::engine::memory::image::{Permit, View};
+use crate::engine::program::condition::Condition;
 
 /// Why a drum's changes are no start. Each quotes docs/behaviour.md.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,5 +62,78 @@ impl Inhibit {
             return false;
         }
         true
+    }
+}
+
+/// Which causes may start one drum, when a timer brings them later.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct StartGate {
+    /// The last instant in which it was not free to start.
+    barred_at: InstantNumber,
+    /// The last in which Stop or Pause was pressed, or a fault was raised.
+    stopped_at: InstantNumber,
+    /// That of the change which last ended its `fault_when` or `stop_when`. A timer which that
+    /// change began is an automatic restart, written on purpose.
+    restart_at: InstantNumber,
+    was_fault_true: bool,
+    was_stop_true: bool,
+}
+
+impl StartGate {
+    /// Whether the cause for which `condition` is true may start the drum.
+    pub(super) fn admits(self, condition: Option<&Condition>, context: &Context<'_>) -> bool {
+        let cause = context.causes.of_any(condition, context.reader(View::Actual));
+        cause.is_none_or(|DelayedCause { instant, timer }| {
+            instant > self.barred_at
+                || (self.is_restart(instant)
+                    && !context.influence.unrelated_timers.contains(&timer))
+        })
+    }
+
+    fn is_restart(self, instant: InstantNumber) -> bool {
+        instant == self.restart_at && instant > self.stopped_at
+    }
+
+    /// Cancels every start that is on its way.
+    pub fn stop(&mut self, now: InstantNumber) {
+        self.stopped_at = now;
+        self.barred_at = now;
+    }
+
+    /// Follows the drum's guards in one turn. `has_fault` is as it was before that turn.
+    pub(super) fn watch(
+        &mut self,
+        context: &Context<'_>,
+        conditions: ConditionValues,
+        has_fault: bool,
+    ) {
+        let now = context.causes.instant();
+        let controls = &context.chart.controls;
+        let ended_at = |guard: Option<&Condition>| {
+            context.causes.of_any(guard, context.reader(View::Actual)).map_or(now, |it| it.instant)
+        };
+        if has_fault || conditions.stop || self.was_stop_true {
+            self.barred_at = now;
+        }
+        if std::mem::replace(&mut self.was_fault_true, conditions.fault) && !conditions.fault {
+            self.restart_at = ended_at(controls.fault.as_deref());
+        }
+        if std::mem::replace(&mut self.was_stop_true, conditions.stop) && !conditions.stop {
+            let instant = ended_at(controls.stop.as_deref());
+            // Closing a guard is no reason to restart after a fault that had another cause.
+            self.restart_at = if has_fault && instant != self.restart_at { 0 } else { instant };
+        }
+    }
+
+    /// All that it makes of a cause that came in `instant`.
+    #[cfg(test)]
+    pub fn verdict(self, instant: InstantNumber) -> [bool; 3] {
+        [instant > self.barred_at, instant > self.stopped_at, instant == self.restart_at]
+    }
+
+    /// The gate with no instants, which only ever count up.
+    #[cfg(test)]
+    pub fn timeless(self) -> Self {
+        Self { barred_at: 0, stopped_at: 0, restart_at: 0, ..self }
     }
 }

@@ -31,6 +31,7 @@ pub use self::stopwatch::earliest;
 
 use self::condition_values::{ConditionValues, Guard};
 use self::first_out::FirstOut;
+use self::inhibit::StartGate;
 use self::manual::Manual;
 use self::panel::Panel;
 use self::ramp_state::RampState;
@@ -103,6 +104,7 @@ pub struct Drum {
     paused: bool,
     mode: Mode,
     panel: Panel,
+    gate: StartGate,
     manual: Manual,
     reset_when: Guard,
     drive: Drive,
@@ -146,6 +148,7 @@ impl Drum {
             paused: false,
             mode: Mode::Frozen,
             panel: Panel::new(chart.autostart),
+            gate: StartGate::default(),
             manual: Manual::default(),
             reset_when: Guard::True,
             drive: Drive::default(),
@@ -303,6 +306,12 @@ impl Drum {
         }
     }
 
+    /// Which delayed causes may start it.
+    #[cfg(test)]
+    pub fn gate(&self) -> StartGate {
+        self.gate
+    }
+
     /// The drum with every instant counted from `now`, and without what only ever counts up.
     #[cfg(test)]
     pub fn timeless(&self, now: Duration, chart: &Chart) -> Self {
@@ -312,6 +321,7 @@ impl Drum {
         let towards_timeout = self.towards_timeout.read(now) * u32::from(has_timeout);
         Self {
             cycles: 0,
+            gate: self.gate.timeless(),
             first_out: Box::default(),
             in_step: Stopwatch::stopped_at(self.in_step.read(now)),
             dwell: Stopwatch::stopped_at(

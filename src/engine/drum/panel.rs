@@ -16,8 +16,11 @@ pub struct Pulses {
     pub run: bool,
     /// Run, or any other new start.
     pub new_start: bool,
+    /// Stop, or `stop_when`.
     pub stop: bool,
     pub pause: bool,
+    /// The Stop or the Pause button.
+    pub is_stop_pressed: bool,
     /// The Start coil was turned off.
     pub start_dropped: bool,
     pub heartbeat: bool,
@@ -241,7 +244,8 @@ impl Panel {
             self.press(Button::Run);
         }
         let mut pulses = std::mem::take(&mut self.pulses);
-        self.was_stopped |= pulses.stop || pulses.pause;
+        pulses.is_stop_pressed = pulses.stop || pulses.pause;
+        self.was_stopped |= pulses.is_stop_pressed;
         pulses.new_start |= starts;
         // A start that comes as `stop_when` ends is lost, like one that comes before.
         pulses.stop |= conditions.stop || was_stop_true;

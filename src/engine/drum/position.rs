@@ -10,6 +10,7 @@ use super::status::Fault;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum};
 use crate::engine::command::Coil;
+use crate::engine::logic::causes::InstantNumber;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::ids::StepNumber;
 use crate::engine::program::kind::OnRestart;
@@ -145,6 +146,11 @@ impl Drum {
         self.parked = true;
     }
 
+    /// Cancels every start that timers are bringing it.
+    pub fn cancel_starts(&mut self, now: InstantNumber) {
+        self.gate.stop(now);
+    }
+
     /// The command coils that are on, or were before a restart, with Start in bit 0.
     pub fn held(&self) -> u16 {
         self.panel.held()
@@ -158,6 +164,7 @@ impl Drum {
     /// Takes the coils and the heartbeat of the drum that it replaces.
     pub fn take_panel(&mut self, old: &Self) {
         self.panel = old.panel;
+        self.gate = old.gate;
         self.panel.requests = Default::default();
     }
 

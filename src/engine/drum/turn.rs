@@ -9,6 +9,8 @@ use super::condition_values::{ConditionValues, Stage};
 use super::context::Context;
 use super::inhibit::Inhibit;
 use crate::engine::program::bank::Pattern;
+use crate::engine::program::chart::{Chart, OutputRule};
+use crate::engine::program::condition::Condition;
 use crate::engine::program::ids::StepNumber;
 
 use super::status::{Fault, Mode};
@@ -59,7 +61,8 @@ impl Drum {
         let mut conditions = context.sense(self);
         let shadow = context.sense_shadow(self);
         self.end_pulse(context);
-        let pulses = self.panel.take(conditions, shadow.unwrap_or(conditions), context.stage);
+        let starts = self.without_cancelled_starts(shadow.unwrap_or(conditions), context);
+        let pulses = self.panel.take(conditions, starts, context.stage);
 
         // Supervise.
         let has_intervened = self.supervise(context, conditions, pulses, report);
@@ -124,6 +127,40 @@ impl Drum {
         self.show(context, permit);
         self.deadline = self.next_deadline(context);
         Turn::Done
+    }
+
+    /// To this drum, a start that Stop has cancelled is like any other that is not in the shadow.
+    fn without_cancelled_starts(
+        &self,
+        shadow: ConditionValues,
+        context: &Context<'_>,
+    ) -> ConditionValues {
+        let controls = &context.chart.controls;
+        ConditionValues {
+            start: shadow.start && self.gate.admits(controls.start.as_deref(), context),
+            run: shadow.run && self.gate.admits(controls.run.as_deref(), context),
+            ..shadow
+        }
+    }
+
+    /// The conditions whose causes its changes pass on, where it `was_running` before its turn. A start
+    /// and a move are causes of their own, so they pass on none.
+    pub fn relayed_conditions<'a>(
+        &self,
+        chart: &'a Chart,
+        was_running: bool,
+    ) -> impl Iterator<Item = &'a Condition> + use<'a> {
+        let has_started = self.progress.started || (self.mode.is_running() && !was_running);
+        let controls = chart.controls.keyed().map(|(_, condition)| condition);
+        let entries = chart.step(self.step).options().entries.iter().flat_map(|it| &it.when);
+        let rules = chart.output_rules.iter().flat_map(OutputRule::conditions);
+        let conditions = controls.chain(entries).chain(rules);
+        (!has_started && !self.progress.moved).then_some(conditions).into_iter().flatten()
+    }
+
+    /// Whether it is timing or waiting.
+    pub fn is_running(&self) -> bool {
+        self.mode.is_running()
     }
 
     /// Begins the step that it has just entered, and returns what it senses there. The step times

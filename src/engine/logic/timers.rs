@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use super::causes::DelayedCause;
 use super::crossing;
 use super::reader::Reader;
 use super::schedule::Schedule;
@@ -31,6 +32,7 @@ struct Run {
     /// When its input turned true for a `for`, or false for a `within`.
     since: Duration,
     origin: Origin,
+    cause: Option<DelayedCause>,
 }
 
 /// A timer's input, as each use of it sees it.
@@ -63,6 +65,8 @@ pub struct Moment<'a> {
     pub now: Duration,
     pub permit: Permit,
     pub is_initialising: bool,
+    /// The cause of a run that begins now.
+    pub cause: DelayedCause,
 }
 
 /// Every timer of a program.
@@ -94,6 +98,11 @@ impl Timers {
         self.states[id.index()].run.map(|run| run.origin)
     }
 
+    /// The change that began one, if it is running.
+    pub fn cause(&self, id: TimerId) -> Option<DelayedCause> {
+        self.states[id.index()].run?.cause
+    }
+
     /// Has one go on after a reload, as the timer `was` of the old program. With none, it is new.
     pub fn take_over(&mut self, id: TimerId, old: &Self, was: Option<TimerId>) {
         let new = TimerState { input: Some(Input::default()), ..TimerState::default() };
@@ -107,7 +116,8 @@ impl Timers {
         state.was_true_at_restart = true;
         if delay == Delay::Off {
             state.is_on = true;
-            state.run = Some(Run { since: Duration::ZERO, origin: Origin::InitialValue });
+            state.run =
+                Some(Run { since: Duration::ZERO, origin: Origin::InitialValue, cause: None });
         }
     }
 
@@ -125,7 +135,9 @@ impl Timers {
         let state = &mut self.states[id.index()];
         if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
             self.schedule.set(id.index(), crossing::next(comparison, reader));
-            state.run = Some(Run { since: now, origin: Origin::Change(Permit::MayStart) });
+            // A ramp is a running drum's own progress, so its cause is never an earlier one.
+            state.run =
+                Some(Run { since: now, origin: Origin::Change(Permit::MayStart), cause: None });
             return;
         }
 
@@ -219,7 +231,7 @@ impl Timers {
     pub fn timeless(&self, now: Duration) -> Self {
         let mut timers = self.clone();
         for (index, state) in timers.states.iter_mut().enumerate() {
-            state.run = state.run.map(|run| Run { since: Duration::ZERO, ..run });
+            state.run = state.run.map(|run| Run { since: Duration::ZERO, cause: None, ..run });
             let left = self.schedule.get(index).map(|deadline| deadline.saturating_sub(now));
             timers.schedule.set(index, left);
         }
@@ -246,7 +258,7 @@ impl TimerState {
             None if self.is_on && self.is_cut_off => {}
             Some(true) if is_live => {
                 if self.run.is_none() {
-                    self.run = Some(Run { since: moment.now, origin: self.origin(input, moment) });
+                    self.run = Some(self.new_run(input, moment));
                     self.was_true_at_restart &= moment.is_initialising;
                 }
             }
@@ -260,7 +272,7 @@ impl TimerState {
 
     fn follow_off_delay(&mut self, input: Input, moment: Moment<'_>) {
         let before = self.input.and_then(|input| input.level);
-        let run = Run { since: moment.now, origin: self.origin(input, moment) };
+        let run = self.new_run(input, moment);
         match (before, input.level) {
             (_, Some(true)) => {
                 self.is_on = true;
@@ -279,8 +291,8 @@ impl TimerState {
         }
     }
 
-    /// The origin of a run that begins now.
-    fn origin(&self, input: Input, moment: Moment<'_>) -> Origin {
+    /// A run that begins now.
+    fn new_run(&self, input: Input, moment: Moment<'_>) -> Run {
         let TimerInfluence { reads_inputs, reads_drums, .. } = *moment.influence;
         let is_found = if moment.is_initialising {
             // At start-up no input has been found yet, so it is the drums that make such a mix true.
@@ -289,6 +301,7 @@ impl TimerState {
         } else {
             self.input.is_some_and(|before| before.is_unsure)
         };
-        if is_found { Origin::InitialValue } else { Origin::Change(moment.permit) }
+        let origin = if is_found { Origin::InitialValue } else { Origin::Change(moment.permit) };
+        Run { since: moment.now, origin, cause: Some(moment.cause) }
     }
 }

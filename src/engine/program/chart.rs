@@ -72,6 +72,13 @@ pub struct OutputRule {
     pub off_when: Option<Condition>,
 }
 
+impl OutputRule {
+    /// Its one or two conditions.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.on_when.iter().chain(&self.off_when)
+    }
+}
+
 /// An output of a device that Stop may leave on.
 #[derive(Clone, Debug)]
 pub struct UnstoppedOutput {
@@ -263,8 +270,7 @@ impl Chart {
     /// The other conditions that say where a step goes or what it drives.
     pub fn logic(&self) -> impl Iterator<Item = &Condition> {
         let of_steps = self.steps.iter().flat_map(|step| step.options().conditions());
-        let of_outputs =
-            self.output_rules.iter().flat_map(|it| it.on_when.iter().chain(&it.off_when));
+        let of_outputs = self.output_rules.iter().flat_map(OutputRule::conditions);
         self.gotos.iter().map(|(_, goto)| &goto.when).chain(of_steps).chain(of_outputs)
     }
 

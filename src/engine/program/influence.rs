@@ -1,12 +1,12 @@
-//! What each timer depends on, through rungs, flags and other timers. It is worked out once.
+//! What each timer and each drum depends on, through rungs, flags and other timers. It is worked out once.
 
 use std::collections::HashSet;
 
 use super::Program;
-use super::chart::Chart;
-use super::condition::{Delay, Timer};
+use super::chart::{Chart, Controls};
+use super::condition::{Condition, Delay, Timer};
 use super::formula::{Purpose, Source};
-use super::ids::{DeviceId, TimerId};
+use super::ids::{DeviceId, DrumId, TimerId};
 use super::signal::{DrumState, Signal};
 use crate::engine::memory::plc;
 
@@ -23,17 +23,27 @@ pub struct TimerInfluence {
     pub is_kept: bool,
 }
 
+/// What bears on one drum.
+#[derive(Clone, Debug, Default)]
+pub struct DrumInfluence {
+    /// The timers before its `start_when` or `run_when` that no change which ends its `fault_when`
+    /// or `stop_when` can begin. One that begins in the same write does so by chance.
+    pub unrelated_timers: Vec<TimerId>,
+}
+
 /// What depends on what in one program.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Influence {
     timers: Vec<TimerInfluence>,
+    drums: Vec<DrumInfluence>,
 }
 
 impl Influence {
     /// What holds in `program`.
     pub fn of(program: &Program) -> Self {
+        let mut drums = vec![DrumInfluence::default(); program.charts.len()];
         if program.timers.is_empty() {
-            return Self::default();
+            return Self { timers: Vec::new(), drums };
         }
         let downstream = program.downstream();
         let of_drums: HashSet<Signal> = signals_of_drums(program).collect();
@@ -41,7 +51,8 @@ impl Influence {
         let after_inputs = downstream.reach(inputs.into_iter());
         let after_drums = downstream.reach(of_drums.into_iter());
         let retentive = program.charts.iter().filter(|chart| chart.retentive);
-        let before_edges = program.upstream().reach(retentive.flat_map(edge_signals));
+        let upstream = program.upstream();
+        let before_edges = upstream.reach(retentive.flat_map(edge_signals));
 
         let timer = |(index, timer): (usize, &Timer)| {
             let signals = timer.input.signals();
@@ -61,12 +72,36 @@ impl Influence {
                     || (timer.delay == Delay::On && could_repeat_an_edge),
             }
         };
-        Self { timers: program.timers.iter().enumerate().map(timer).collect() }
+        let timers: Vec<TimerInfluence> = program.timers.iter().enumerate().map(timer).collect();
+        for (drum, chart) in drums.iter_mut().zip(&program.charts) {
+            let Controls { start, run, fault, stop, .. } = &chart.controls;
+            let before_guards = upstream.reach(signals([fault, stop]));
+            // Through a drum, any change may be the same as any other.
+            let reads_drums = before_guards
+                .iter()
+                .any(|it| matches!(it, Signal::State(..)) || after_drums.contains(it));
+            if before_guards.is_empty() || reads_drums {
+                continue;
+            }
+            for signal in upstream.reach(signals([start, run])) {
+                let Signal::Timer(id) = signal else { continue };
+                let before = upstream.reach(program.timers[id.index()].input.signals().into_iter());
+                if !timers[id.index()].reads_drums && before.is_disjoint(&before_guards) {
+                    drum.unrelated_timers.push(id);
+                }
+            }
+        }
+        Self { timers, drums }
     }
 
     /// What one timer depends on.
     pub fn timer(&self, id: TimerId) -> &TimerInfluence {
         &self.timers[id.index()]
+    }
+
+    /// What bears on one drum.
+    pub fn drum(&self, id: DrumId) -> &DrumInfluence {
+        &self.drums[id.index()]
     }
 
     /// The timers that read a device.
@@ -115,8 +150,12 @@ fn read_by_logic(program: &Program) -> impl Iterator<Item = Signal> {
 
 /// What a drum's Jog, Acknowledge and counts read. Reset acknowledges too.
 fn edge_signals(chart: &Chart) -> impl Iterator<Item = Signal> {
-    let controls = [&chart.controls.jog, &chart.controls.acknowledge, &chart.controls.reset];
-    let conditions = controls.into_iter().filter_map(Option::as_deref);
-    let counted = chart.counters.iter().map(|counter| &counter.up);
-    conditions.chain(counted).flat_map(|condition| condition.expression.signals())
+    let Controls { jog, acknowledge, reset, .. } = &chart.controls;
+    let counted = chart.counters.iter().flat_map(|counter| counter.up.expression.signals());
+    signals([jog, acknowledge, reset]).chain(counted)
+}
+
+/// What some of a drum's controls read.
+fn signals<const N: usize>(controls: [&Option<Box<Condition>>; N]) -> impl Iterator<Item = Signal> {
+    controls.into_iter().flatten().flat_map(|condition| condition.expression.signals())
 }

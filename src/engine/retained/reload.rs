@@ -46,6 +46,7 @@ impl Engine {
         self.last_scan = old.last_scan;
         self.revision = Revision { position: old.revision.position + 1, ..old.revision };
         self.vacated_units.clone_from(&old.vacated_units);
+        self.causes.take_over(&old.causes);
         self.take_memory(old);
         self.take_links(old);
         self.take_timers(old);
@@ -123,6 +124,7 @@ impl Engine {
         for unit in std::mem::take(&mut self.vacated_units) {
             if let Some(id) = self.new_drum_at(unit, old) {
                 self.drums[id.index()].park(None);
+                self.drums[id.index()].cancel_starts(self.causes.instant());
                 let was = old.program.at_unit(unit.get());
                 let text = if was.is_some_and(|was| old.drums[was.index()].needs_start()) {
                     "it takes the unit of a parked drum, or of a paused one, so it is parked"
