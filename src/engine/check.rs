@@ -63,6 +63,15 @@ impl Engine {
         }
     }
 
+    /// The name of a drum that is not parked, and that an output can start or move.
+    fn free_follower(&self, id: DrumId, output: usize) -> Option<&str> {
+        let mut followers = self.influence.drum(id).followers.iter();
+        let (other, _) = followers.find(|(other, outputs)| {
+            outputs.is_on(output) && !self.drums[other.index()].is_parked()
+        })?;
+        Some(&self.program.chart(*other).name)
+    }
+
     fn check_order(&self, id: DrumId, chart: &Chart, order: Order) -> Result<(), Refusal> {
         let drum = &self.drums[id.index()];
         let name = &chart.name;
@@ -105,6 +114,15 @@ impl Engine {
                         ErrorKind::Moment,
                         format!("no output of {name} can be tested while {obstacle}"),
                     ),
+                    None if let Some(other) = self.free_follower(id, index) => {
+                        let output = chart.outputs.label(index);
+                        refuse(
+                            ErrorKind::Moment,
+                            format!(
+                                "{name}.{output} cannot be tested while it could start or move {other}: stop {other} first"
+                            ),
+                        )
+                    }
                     None if drum.is_armed(index) => Ok(()),
                     None => refuse(
                         ErrorKind::Moment,

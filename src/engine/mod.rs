@@ -121,6 +121,8 @@ pub struct Engine {
     drums: Vec<Drum>,
     /// For each drum.
     last_good: Vec<LastGood>,
+    /// For each drum, whether an output is waiting only for the logic before its interlock.
+    owes_admission: Vec<bool>,
     timers: Timers,
     causes: Causes,
     links: Links,
@@ -154,13 +156,14 @@ impl Engine {
             |chart: &Chart| Drum::new(Settings::new(chart, &program.initial).preset(), chart);
         Self {
             attributes: Arc::new(Attributes::of(&program, &graph)),
-            influence: Arc::new(Influence::of(&program)),
+            influence: Arc::new(Influence::of(&program, &graph)),
             image: Image::new(program.initial.clone(), markable),
             early_readings: BTreeMap::new(),
             bits_to_visit: Vec::with_capacity(markable),
             queue: WorkQueue::new(&graph),
             drums: program.charts.iter().map(drum).collect(),
             last_good: vec![LastGood::default(); program.charts.len()],
+            owes_admission: vec![false; program.charts.len()],
             timers: Timers::new(&program),
             causes: Causes::new(
                 program.places,

@@ -17,10 +17,12 @@ use super::logic::timers::{Moment, Origin};
 use super::memory::image::Permit;
 use super::memory::plc;
 use super::memory::quality::Quality;
+use super::program::bank::Pattern;
 use super::program::dependency_graph::Rank;
 use super::program::formula::Purpose;
 use super::program::ids::{DeviceId, DrumId, TimerId};
 use super::program::node::Node;
+use super::program::signal::Span;
 use super::{Engine, Phase, earliest};
 
 impl Engine {
@@ -86,6 +88,12 @@ impl Engine {
         }
         for id in self.drum_ids() {
             self.work_drum(id, Stage::Initialising, |drum, context| drum.show_first(context));
+        }
+        // Rungs see the outputs from the start, but for those whose interlocks wait for the rungs.
+        for id in self.drum_ids() {
+            if !self.influence.drum(id).interlocks_read_logic {
+                self.admit_outputs(id, Stage::Initialising);
+            }
         }
         self.queue.add_all(&self.graph, |_| true);
         self.review_quality();
@@ -234,7 +242,7 @@ impl Engine {
 
     fn solve_to_rest(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
         self.tell_readers();
-        while let Some(rank) = self.queue.take() {
+        while let Some(rank) = self.queue.take().or_else(|| self.stop_oscillating_outputs(stage)) {
             let if_unknown = match self.graph.nodes()[rank] {
                 _ if self.graph.is_latch(rank) => IfUnknown::StayOff,
                 Node::Rung(_) => IfUnknown::Drive,
@@ -242,6 +250,25 @@ impl Engine {
             };
             self.solve_node(rank, stage, if_unknown, report);
         }
+    }
+
+    /// A drum that oscillates gets no more turns in this instant, but its interlocks must still hold.
+    /// Returns the next node to solve, if turning an output off has made any work.
+    fn stop_oscillating_outputs(&mut self, stage: Stage) -> Option<Rank> {
+        let mut index = 0;
+        while let Some(&rank) = self.queue.solved().get(index) {
+            index += 1;
+            if let Node::Drum(id) = self.graph.nodes()[rank]
+                && self.queue.is_oscillating(rank)
+            {
+                self.work_drum(id, stage, |drum, context| drum.enforce_interlocks(context));
+                if self.image.has_changed() {
+                    self.tell_readers();
+                    index = 0;
+                }
+            }
+        }
+        self.queue.take()
     }
 
     fn call_due_drums(&mut self) {
@@ -329,16 +356,50 @@ impl Engine {
     ) {
         let rank = self.graph.rank(id);
         let had_grace = self.drums[id.index()].has_grace();
+        let was_parked = self.drums[id.index()].is_parked();
+        if std::mem::take(&mut self.owes_admission[id.index()]) {
+            self.admit_outputs(id, stage);
+        }
         let turn = self.work_drum(id, stage, |drum, context| {
             drum.turn(context, is_oscillating, &mut |change| report(Event::Drum(id, change)))
         });
         match turn {
-            Turn::Done => {}
+            Turn::Done => self.admit_outputs(id, stage),
             Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
             Turn::SetpointsAreNew => self.queue.add(rank, &self.graph),
         }
         if had_grace && !self.drums[id.index()].has_grace() {
             self.drop_stale_readings();
+        }
+        if was_parked && !self.drums[id.index()].is_parked() {
+            for &leader in &self.influence.drum(id).leaders {
+                self.queue.add(self.graph.rank(leader), &self.graph);
+            }
+        }
+    }
+
+    /// Turns on a drum's interlocked outputs one at a time. Each has one try, as in a ring of
+    /// interlocks the last turns the first off again.
+    fn admit_outputs(&mut self, id: DrumId, stage: Stage) {
+        let mut tried = Pattern::NONE;
+        while self.drums[id.index()].has_waiting_outputs() {
+            let next =
+                self.work_drum(id, stage, |drum, context| drum.next_admission(context, tried));
+            let Some(output) = next else { return };
+            // Rungs and flags that carry outputs to an interlock must first see the last change.
+            let logic = &self.influence.drum(id).interlock_logic;
+            let is_stale = |(word, bits): Span| {
+                self.graph.readers((word, bits)).any(|rank| logic.contains(&rank))
+            };
+            if logic.iter().any(|rank| self.queue.is_queued(*rank)) {
+                self.owes_admission[id.index()] = true;
+                return self.queue.add_after_logic(self.graph.rank(id));
+            } else if self.image.changes().any(is_stale) {
+                self.owes_admission[id.index()] = true;
+                return self.queue.add(self.graph.rank(id), &self.graph);
+            }
+            tried = tried.with(output, true);
+            self.work_drum(id, stage, |drum, context| drum.admit(output, context));
         }
     }
 

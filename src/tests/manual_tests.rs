@@ -1,6 +1,6 @@
 //! Testing one output.
 
-use super::rig::{Rig, drum};
+use super::rig::{Rig, drum, machine, rungs};
 use crate::engine::{Button, Command, DeviceId, ErrorKind, LinkNews};
 
 const KEYS: &str = "manual = true\ninputs = ['door', 'trip', 'estop']
@@ -100,4 +100,93 @@ fn a_test_starts_no_follower() {
         rig.set(BEGIN).set("d.test.fill off");
         assert!(rig.of(1).parked, "{condition}");
     }
+}
+
+const TEST: &str = "a.test.motor off, a.test.motor on";
+
+/// Drum `a` is parked, and its motor can be tested.
+fn with_other(keys: &str, logic: &[(&str, &str)]) -> Rig {
+    let mut rig = Rig::new(&(machine(&[("a", "manual=true"), ("b", keys)]) + &rungs(logic)));
+    rig.set("a.stop");
+    rig
+}
+
+#[test]
+fn a_test_is_refused_while_it_could_start_or_move_a_drum() {
+    for keys in [
+        "start_when='a.motor'",
+        "run_when='C1 for 1s'",
+        "jog_when='!a.motor'",
+        "reset_when='a.motor'",
+        "flags=[{name='fed', when='a.motor'}]\nsteps=[{event='fed'}]",
+        "steps=[{time='1h', goto={when='a.motor', to=2}}, {time='1h'}]",
+        "goto={when='a.motor', to=2}",
+        "steps=[{time='1h', on=['motor if a.motor']}]",
+        "outputs=[{name='motor', on_when='a.motor'}]",
+    ] {
+        let mut rig = with_other(keys, &[("a.motor", "C0"), ("C0", "C1")]);
+        let refusal = rig.set("a.test.motor off").try_set("a.test.motor on").unwrap_err();
+        assert_eq!(
+            refusal.reason,
+            "a.motor cannot be tested while it could start or move b: stop b first"
+        );
+        assert!(rig.set("b.pause").try_set("a.test.motor on").is_err(), "{keys}");
+        assert!(rig.set("b.stop").try_set("a.test.motor on").is_err(), "that 0 came too early");
+        rig.set(TEST).expect("a.motor & b.parked & b.step.1");
+    }
+}
+
+#[test]
+fn only_the_output_that_moves_a_drum_is_refused() {
+    let drums = [("a", "manual=true\noutputs=['lamp', 'motor']"), ("b", "start_when='a.motor'")];
+    Rig::new(&machine(&drums)).set("a.stop, a.test.lamp off, a.test.lamp on").expect("a.lamp");
+}
+
+#[test]
+fn a_guard_sees_a_test_and_does_not_forbid_it() {
+    for (keys, effect) in [
+        ("hold_when='a.motor'", "!b.running"),
+        ("stop_when='C0'", "b.parked"),
+        ("fault_when='a.motor for 1s'", "b.fault"),
+        ("outputs=[{name='motor', off_when='a.motor within 1h'}]", "!b.motor"),
+    ] {
+        let mut rig = with_other(keys, &[("a.motor", "C0")]);
+        rig.set("b.run").wait("1s").expect("b.motor").set(TEST).wait("1s").expect(effect);
+    }
+}
+
+#[test]
+fn a_followers_start_ends_the_test() {
+    let mut rig = with_other("steps=[{event='a.motor'}, {time='1h'}]", &[]);
+    rig.set("b.stop").set(TEST).set("b.run").expect("!a.motor & b.step.1 & b.running");
+    assert!(rig.set("b.stop").try_set("a.test.motor on").is_err());
+}
+
+#[test]
+fn a_test_gives_no_jog_count_latch_or_acknowledgement() {
+    for when in [
+        "a.motor",
+        "!a.motor",
+        "C0",
+        "a.motor for 1s",
+        "!a.motor for 1s",
+        "!(!a.motor for 1s)",
+        "a.motor within 1s",
+        "!(a.motor within 1s)",
+    ] {
+        let keys = format!(
+            "jog_when='{when}'\ncounters=[{{name='n', up='{when}'}}]
+            steps=[{{time='1h'}}, {{time='1h'}}, {{time='1h'}}]"
+        );
+        let faulted = format!("fault_when='X2'\nack_when='{when}'");
+        let text = machine(&[("a", "manual=true"), ("b", &keys), ("c", &faulted)])
+            + &rungs(&[("a.motor", "C0")]);
+        let mut rig = Rig::new(&text);
+        rig.wait("5s").set("a.stop, b.stop, b.goto 1, b.n 0, X2 on, X2 off").set(TEST).wait("9s");
+        rig.expect("b.step.1 & b.n == 0 & c.fault");
+    }
+    let latch = "flags=[{name='seen', set='a.motor | a.motor within 9s', reset='X1'}]";
+    let mut rig = with_other(latch, &[("a.motor | Y0", "Y0"), ("a.motor", "Y1")]);
+    rig.set(TEST).expect("Y1").wait("20s").expect("!b.seen & !Y0 & !Y1");
+    rig.set("a.run").wait("1s").expect("b.seen & Y0");
 }

@@ -13,6 +13,7 @@ mod forecast;
 mod guards;
 mod history;
 mod hostile;
+mod interlocks;
 mod manual_tests;
 mod manuals;
 mod memory;

@@ -76,8 +76,16 @@ fn an_unmasked_output_is_no_start() {
 
 #[test]
 fn an_output_test_is_no_start() {
-    let writes = "b.stop, b.test.motor off, b.test.motor on";
-    assert_no_start(Inhibit::OutputTest, "b.motor", "manual=true", writes);
+    let drums = [
+        ("a", "manual=true"),
+        ("b", "autostart=true\nhold_when='a.motor'"),
+        ("saw", "start_when='!b.running'"),
+    ];
+    assert_inhibited(Inhibit::OutputTest, || {
+        let mut rig = Rig::new(&machine(&drums));
+        rig.set("saw.stop, a.stop, a.test.motor off, a.test.motor on");
+        rig
+    });
 }
 
 #[test]

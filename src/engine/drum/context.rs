@@ -12,10 +12,12 @@ use crate::engine::logic::timers::Timers;
 use crate::engine::memory::image::{Image, View};
 use crate::engine::memory::quality::Usage;
 use crate::engine::program::Program;
+use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::Chart;
-use crate::engine::program::condition::Condition;
+use crate::engine::program::condition::{Condition, Facts};
 use crate::engine::program::ids::DrumId;
 use crate::engine::program::influence::DrumInfluence;
+use crate::engine::program::signal::{DrumState, Signal};
 
 /// One drum's surroundings.
 pub struct Context<'a> {
@@ -44,6 +46,15 @@ impl Context<'_> {
             Guard::False => Guard::True,
             before => before,
         }
+    }
+
+    /// The outputs that can start or move no drum but those that are parked.
+    pub(super) fn testable_outputs(&self) -> Pattern {
+        let is_parked = |drum: DrumId| {
+            self.reader(View::Actual).level(Signal::State(drum, DrumState::Parked)) == Some(true)
+        };
+        let free = self.influence.followers.iter().filter(|(drum, _)| !is_parked(*drum));
+        free.fold(Pattern::ALL, |testable, (_, outputs)| testable & !*outputs)
     }
 
     pub(super) fn settings(&self) -> Settings<'_> {

@@ -1,4 +1,4 @@
-//! Outputs that have a time or a condition.
+//! Which outputs a step asks for, with their times and conditions, and which are interlocked.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use crate::engine::logic::reader::Reader;
 use crate::engine::memory::image::View;
 use crate::engine::memory::quality::Usage;
 use crate::engine::program::bank::Pattern;
-use crate::engine::program::chart::OutputRule;
+use crate::engine::program::chart::{Chart, OutputRule};
 use crate::engine::program::step::Entry;
 
 /// Whether an entry's times have it on at this dwell, and the dwell at which that next changes.
@@ -27,14 +27,22 @@ fn window(entry: &Entry, dwell: Duration, reader: Reader<'_>) -> (bool, Option<D
     (is_on, edge.map(|edge| dwell + edge.saturating_sub(into)))
 }
 
-/// Whether an output has no `off_when`, or one that is known to be false.
-fn permits(rule: &OutputRule, reader: Reader<'_>) -> bool {
-    !reader.holds(Usage::Interlock, rule.off_when.as_ref())
+/// The outputs that have an `off_when`.
+pub(super) fn interlocked(chart: &Chart) -> Pattern {
+    let rules = chart.output_rules.iter();
+    rules.fold(Pattern::NONE, |all, rule| all.with(rule.output, rule.off_when.is_some()))
+}
+
+/// Those whose `off_when` is true or unknown.
+pub(super) fn forbidden(context: &Context<'_>, view: View) -> Pattern {
+    let is_forbidden =
+        |rule: &OutputRule| context.reader(view).holds(Usage::Interlock, rule.off_when.as_ref());
+    let rules = context.chart.output_rules.iter();
+    rules.fold(Pattern::NONE, |all, rule| all.with(rule.output, is_forbidden(rule)))
 }
 
 impl Drum {
-    /// The outputs that the step, its entries and `on_when` turn on, and that no `off_when` forbids.
-    /// What is unknown turns nothing on.
+    /// The outputs that the step, its entries and `on_when` turn on, leaving interlocks aside.
     pub(super) fn wanted_outputs(&self, context: &Context<'_>, view: View) -> Pattern {
         let reader = context.reader(view);
         let mut outputs = context.chart.step(self.step).pattern;
@@ -47,17 +55,9 @@ impl Drum {
         for rule in &context.chart.output_rules {
             let is_on =
                 outputs.is_on(rule.output) || reader.holds(Usage::TurnOn, rule.on_when.as_ref());
-            outputs = outputs.with(rule.output, is_on && permits(rule, reader));
+            outputs = outputs.with(rule.output, is_on);
         }
         outputs
-    }
-
-    /// The output that is being tested, unless its `off_when` forbids it.
-    pub(super) fn tested_output(&self, context: &Context<'_>) -> Pattern {
-        let Some(output) = self.manual.output() else { return Pattern::NONE };
-        let reader = context.reader(View::Actual);
-        let mut rules = context.chart.output_rules.iter().filter(|rule| rule.output == output);
-        Pattern::NONE.with(output, rules.all(|rule| permits(rule, reader)))
     }
 
     /// The next instant at which an entry's times turn it on or off.

@@ -11,6 +11,7 @@ use super::status::{Fault, Link, Mode};
 use super::stopwatch::{Stopwatch, earliest};
 use crate::engine::event::Change;
 use crate::engine::memory::image::View;
+use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::Chart;
 
 /// How long a Run waits for a device. Whoever pressed it may not be watching any longer.
@@ -65,7 +66,12 @@ impl Drum {
 
         if context.chart.manual {
             let obstacle = self.obstacle_to_tests(conditions, context.links.of_drum(context.chart));
-            if let Some(output) = self.manual.supervise(obstacle.is_none() && !pulses.stop, now) {
+            let allowed = if obstacle.is_none() && !pulses.stop {
+                context.testable_outputs()
+            } else {
+                Pattern::NONE
+            };
+            if let Some(output) = self.manual.supervise(allowed, now) {
                 report(Change::TestEnded(output));
             }
         }

@@ -21,6 +21,11 @@ impl Manual {
         self.test.map(|(output, _)| output)
     }
 
+    /// The pattern with only that output on.
+    pub fn pattern(self) -> Pattern {
+        self.output().map_or(Pattern::NONE, |output| Pattern::NONE.with(output, true))
+    }
+
     pub fn ends(self) -> Option<Duration> {
         self.test.map(|(_, ends)| ends)
     }
@@ -41,12 +46,11 @@ impl Manual {
         on != was_on
     }
 
-    /// Lets go if time is up. Unless it `may_go_on`, it also forgets every write of 0.
-    /// Returns the output whose test has ended.
-    pub fn supervise(&mut self, may_go_on: bool, now: Duration) -> Option<usize> {
-        if !may_go_on {
-            self.armed = Pattern::NONE;
-        }
-        self.test.take_if(|(_, ends)| !may_go_on || *ends <= now).map(|(output, _)| output)
+    /// Lets go if time is up. It forgets every test and write of 0 of an output that is not
+    /// `allowed`. Returns the output whose test has ended.
+    pub fn supervise(&mut self, allowed: Pattern, now: Duration) -> Option<usize> {
+        self.armed = self.armed & allowed;
+        let ended = self.test.take_if(|(output, ends)| !allowed.is_on(*output) || *ends <= now);
+        ended.map(|(output, _)| output)
     }
 }

@@ -59,6 +59,12 @@ enum Completion {
 struct Drive {
     driven: Pattern,
     levels: Pattern,
+    /// The outputs that are on because they are the `safe` pattern, which wins over an interlock.
+    safe: Pattern,
+    /// Those with an `off_when` that are wanted, and are off until they are admitted.
+    waiting: Pattern,
+    /// Whether their turning on may start another drum.
+    permit: Permit,
 }
 
 /// What has become of a drum so far in a scan.

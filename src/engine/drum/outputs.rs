@@ -1,9 +1,12 @@
 //! What a drum shows in the image: its outputs and its state.
+//!
+//! An interlock may read other outputs, so those that have one cannot all change together. Showing
+//! turns them only off. They are then *admitted* one at a time, each with the last one already on.
 
 use super::context::Context;
 use super::setpoints::show_setpoints;
 use super::status::{Link, Mode};
-use super::{Drive, Drum};
+use super::{Drive, Drum, entries};
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::Bit;
@@ -34,59 +37,106 @@ impl Drum {
         self.show(context, Permit::Inhibited);
     }
 
-    /// Writes its outputs and its state.
+    /// Writes its outputs and its state, but turns on no output that has an interlock.
     pub fn show(&mut self, context: &mut Context<'_>, permit: Permit) {
         let chart = context.chart;
-        let pattern = self.wanted_outputs(context, View::Actual);
         let mask = context.settings().mask(self.step);
         let awaits_device = self.awaits_device(context);
         let is_safe = self.parked || awaits_device || self.awaits_stop || self.awaits_route;
-        self.drive = if is_safe {
-            Drive { driven: Pattern::ALL, levels: chart.safe | self.tested_output(context) }
+        let asked = self.wanted_outputs(context, View::Actual);
+        let (driven, wanted) = if is_safe {
+            (Pattern::ALL, self.manual.pattern())
         } else if chart.releases() {
-            Drive { driven: mask | !Pattern::first(chart.width()), levels: pattern }
+            (mask | !Pattern::first(chart.width()), asked)
         } else {
-            Drive { driven: Pattern::ALL, levels: pattern & mask }
+            (Pattern::ALL, asked & mask)
         };
-        let shadow = if context.image.has_inhibited() {
-            self.wanted_outputs(context, View::Shadow)
-        } else {
-            pattern
-        };
-        let differing = Pattern::new(pattern.bits() ^ shadow.bits());
-        if differing != Pattern::NONE {
+        let forbidden = entries::forbidden(context, View::Actual);
+        let safe = if is_safe { chart.safe } else { Pattern::NONE };
+        let waiting =
+            wanted & entries::interlocked(chart) & (forbidden | !self.drive.levels) & !safe;
+        self.drive = Drive { driven, levels: wanted & !waiting | safe, safe, waiting, permit };
+
+        let mut differing = Pattern::NONE;
+        if context.image.has_inhibited() {
+            let shadow = self.wanted_outputs(context, View::Shadow)
+                & !entries::forbidden(context, View::Shadow);
+            differing = Pattern::new((asked & !forbidden).bits() ^ shadow.bits());
             self.show_outputs(context, differing, Permit::Inhibited);
         }
         self.show_outputs(context, !differing, permit);
         self.show_own_setpoints(context, permit);
         show_setpoints(context, is_safe, permit);
-        let is_provisional = awaits_device && !self.parked;
-        if is_provisional || context.image.has_marks() {
-            for index in 0..chart.width() {
-                let differs = (pattern & mask).is_on(index) != chart.safe.is_on(index);
-                let bit = chart.outputs.address(index);
-                let bit =
-                    context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
-                context
-                    .image
-                    .mark_source(bit, (is_provisional && differs).then_some(Quality::Provisional));
-            }
-        }
         self.show_state(context, permit);
+        self.enforce_interlocks(context);
+
+        let provisional = Pattern::new((asked & mask & !forbidden).bits() ^ chart.safe.bits());
+        let provisional = if awaits_device && !self.parked { provisional } else { Pattern::NONE };
+        self.mark_outputs(context, provisional);
+    }
+
+    /// Turns off each output whose `off_when` is true, and any that this forbids in turn.
+    pub fn enforce_interlocks(&mut self, context: &mut Context<'_>) {
+        loop {
+            let dropped =
+                self.drive.levels & !self.drive.safe & entries::forbidden(context, View::Actual);
+            if dropped == Pattern::NONE {
+                return;
+            }
+            let in_shadow = entries::forbidden(context, View::Shadow);
+            self.drive.levels = self.drive.levels & !dropped;
+            self.drive.waiting = self.drive.waiting | dropped;
+            self.show_outputs(context, dropped & in_shadow, self.drive.permit);
+            self.show_outputs(context, dropped & !in_shadow, Permit::Inhibited);
+        }
+    }
+
+    /// Whether any output is wanted, and off only for its interlock.
+    pub fn has_waiting_outputs(&self) -> bool {
+        self.drive.waiting != Pattern::NONE
+    }
+
+    /// The first such output whose interlock now permits it, but for those in `except`.
+    pub fn next_admission(&self, context: &Context<'_>, except: Pattern) -> Option<usize> {
+        (self.drive.waiting & !except & !entries::forbidden(context, View::Actual)).lowest()
+    }
+
+    /// Turns that output on, and turns off any that it forbids.
+    pub fn admit(&mut self, output: usize, context: &mut Context<'_>) {
+        self.drive.levels = self.drive.levels.with(output, true);
+        self.show(context, self.drive.permit);
+        // An `on_when` may follow it, and be what another interlock reads.
+        self.show(context, self.drive.permit);
+    }
+
+    /// Marks the outputs that are not what the drum's own logic gives.
+    fn mark_outputs(&self, context: &mut Context<'_>, provisional: Pattern) {
+        let tested = self.manual.pattern() & self.drive.levels & !self.drive.safe;
+        if provisional | tested == Pattern::NONE && !context.image.has_marks() {
+            return;
+        }
+        for index in 0..context.chart.width() {
+            let bit = context.chart.outputs.address(index);
+            let bit = context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
+            let quality = provisional.is_on(index).then_some(Quality::Provisional);
+            context
+                .image
+                .mark_source(bit, quality.or(tested.is_on(index).then_some(Quality::Tested)));
+        }
     }
 
     /// Stops for good, with the safe pattern. It is not parked, so a restart finds it as it was.
     pub fn halt(&mut self, context: &mut Context<'_>) {
         self.set_mode(Mode::Frozen, context.now);
         self.deadline = None;
-        self.drive = Drive { driven: Pattern::ALL, levels: context.chart.safe };
+        self.drive = Drive { driven: Pattern::ALL, levels: context.chart.safe, ..Drive::default() };
         self.show_outputs(context, Pattern::ALL, Permit::Inhibited);
         show_setpoints(context, true, Permit::Inhibited);
         self.show_state(context, Permit::Inhibited);
     }
 
     fn show_outputs(&self, context: &mut Context<'_>, which: Pattern, permit: Permit) {
-        let Drive { driven, levels } = self.drive;
+        let Drive { driven, levels, .. } = self.drive;
         let outputs = &context.chart.outputs;
         for (index, &word) in outputs.words.iter().enumerate() {
             let mut bits = (driven & which).word(index);

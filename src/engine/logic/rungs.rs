@@ -31,7 +31,7 @@ pub fn solve(
 ) {
     let solve_in = |view: View| {
         let reader = Reader::new(image, program, view).knowing(out);
-        if let Some(on) = reader.better_than(Quality::Unwritten).value(when) {
+        if let Some(on) = reader.better_than(Quality::Tested).value(when) {
             return Solved { on, quality: None };
         }
         // A heater must not stay on because its sensor has broken.

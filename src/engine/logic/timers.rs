@@ -42,6 +42,8 @@ struct Input {
     level: Option<bool>,
     /// It depends on a bit of poor quality, though not on a number that has no value.
     is_unsure: bool,
+    /// It depends on an output that is being tested.
+    is_tested: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -55,6 +57,8 @@ struct TimerState {
     was_true_at_restart: bool,
     /// It is a `for`, and a device that it reads is offline.
     is_cut_off: bool,
+    /// The test of an output has disturbed it, and it has yet to come to rest.
+    is_tested: bool,
 }
 
 /// What a timer needs to know of the instant in which it looks at its input.
@@ -151,6 +155,7 @@ impl Timers {
             state.follow_off_delay(input, moment);
         }
         state.input = Some(input);
+        state.is_tested = input.is_tested || (state.is_tested && state.run.is_some());
 
         let deadline = state.run.map(|run| run.since + reader.duration(&timer.length));
         let is_edited = self.schedule.get(id.index()) != deadline;
@@ -184,6 +189,7 @@ impl Timers {
         self.schedule.set(id.index(), None);
         let state = &mut self.states[id.index()];
         state.run = None;
+        state.is_tested &= state.input.is_some_and(|input| input.is_tested);
         state.is_on = match program.timers[id.index()].delay {
             Delay::On => true,
             Delay::Off => false,
@@ -219,11 +225,14 @@ impl Timers {
                 image.write_bit(place(bit), on, permit);
             }
         }
-        let quality = is_unsettled.then_some(Quality::Unsettled);
-        image.mark_source(
-            place(TimerBit::Output),
-            quality.or(is_suspended.then_some(Quality::NoValue)),
-        );
+        let qualities = [
+            (is_suspended, Quality::NoValue),
+            (is_unsettled, Quality::Unsettled),
+            (state.is_tested, Quality::Tested),
+        ];
+        let quality =
+            qualities.into_iter().find_map(|(applies, quality)| applies.then_some(quality));
+        image.mark_source(place(TimerBit::Output), quality);
     }
 
     /// The timers with every instant counted from `now`.
@@ -243,10 +252,11 @@ impl Input {
     fn of(timer: &Timer, reader: Reader<'_>) -> Self {
         let value = |reader: Reader<'_>| timer.input.known(&reader);
         let usage = if timer.delay == Delay::On { Usage::OnDelay } else { Usage::OffDelay };
+        let is_unknown = value(reader.used_as(Usage::Edge)).is_none();
         Self {
             level: value(reader.used_as(usage)),
-            is_unsure: value(reader.used_as(Usage::Edge)).is_none()
-                && value(reader.better_than(Quality::NoValue)).is_some(),
+            is_tested: is_unknown && value(reader.better_than(Quality::Unwritten)).is_some(),
+            is_unsure: is_unknown && value(reader.better_than(Quality::NoValue)).is_some(),
         }
     }
 }

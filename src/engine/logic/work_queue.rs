@@ -91,8 +91,18 @@ impl WorkQueue {
 
     /// Has the node that was just taken solved again in the next pass.
     pub fn add_to_next_pass(&mut self, rank: Rank) {
-        self.entries[rank].is_queued = true;
-        self.queue.push(Reverse((self.pass + 1, rank)));
+        if !std::mem::replace(&mut self.entries[rank].is_queued, true) {
+            self.queue.push(Reverse((self.pass + 1, rank)));
+        }
+    }
+
+    /// Has the drum that was just taken solved again after all logic that is waiting.
+    pub fn add_after_logic(&mut self, rank: Rank) {
+        if !self.rungs_first {
+            self.add_to_next_pass(rank);
+        } else if !std::mem::replace(&mut self.entries[rank].is_queued, true) {
+            self.queue.push(Reverse((AFTER_DRUMS, rank)));
+        }
     }
 
     /// Has every node solved that `wanted` picks, in a new pass. No rung may be waiting.
@@ -153,6 +163,16 @@ impl WorkQueue {
     /// Whether a node is still changing from an earlier instant.
     pub fn was_oscillating(&self, rank: Rank) -> bool {
         self.entries[rank].was_oscillating
+    }
+
+    /// Whether a node is waiting to be solved in this instant.
+    pub fn is_queued(&self, rank: Rank) -> bool {
+        self.entries[rank].is_queued
+    }
+
+    /// Whether a node has been left with something to do, for having changed too often.
+    pub fn is_oscillating(&self, rank: Rank) -> bool {
+        self.entries[rank].is_oscillating
     }
 
     /// The nodes that have been solved in this scan.

@@ -149,7 +149,9 @@ impl Image {
         self.mark_inhibited(at, changed, inhibited);
         self.note(at, changed);
         if let Some(marks) = self.marks_of(at) {
-            let lasting = marks.of(Quality::Provisional) | marks.of(Quality::Unsettled);
+            let lasting = marks.of(Quality::Provisional)
+                | marks.of(Quality::Unsettled)
+                | marks.of(Quality::Tested);
             self.mark_quality(at, mask & !lasting, None);
         }
         changed
@@ -191,6 +193,11 @@ impl Image {
     /// Takes one word that has changed, with the bits that did.
     pub fn take_change(&mut self) -> Option<(Word, u16)> {
         self.changes.pop()
+    }
+
+    /// The changes that have not been taken.
+    pub fn changes(&self) -> impl Iterator<Item = (Word, u16)> {
+        self.changes.iter().copied()
     }
 
     /// Whether anything has changed that has not been taken.

@@ -16,12 +16,20 @@ pub enum Quality {
     Unsettled,
     /// A client had it on before a restart, and has not written it since.
     Unwritten,
+    /// It is an output that is on only because it is being tested.
+    Tested,
 }
 
 impl Quality {
     /// Every quality, with the worst first.
-    pub const ALL: [Self; 5] =
-        [Self::NoValue, Self::Unread, Self::Provisional, Self::Unsettled, Self::Unwritten];
+    pub const ALL: [Self; 6] = [
+        Self::NoValue,
+        Self::Unread,
+        Self::Provisional,
+        Self::Unsettled,
+        Self::Unwritten,
+        Self::Tested,
+    ];
 
     /// This quality, and all that are worse.
     pub const fn or_worse(self) -> Qualities {
@@ -82,14 +90,16 @@ impl Usage {
     pub const fn distrusts(self) -> Qualities {
         let all = Qualities::ALL;
         match self {
-            Self::Start | Self::Edge | Self::Goto | Self::Entry => all,
-            // Such a timer reads true, so a restart cuts no run-on short.
-            Self::TurnOn => all.without(Quality::Unsettled),
-            Self::Hold | Self::Skip | Self::Interlock | Self::OffDelay => all,
-            // An input that is yet to be written again reads off, so a closed contact still trips.
-            Self::Reset | Self::Trip | Self::Event | Self::OnDelay => {
-                all.without(Quality::Unwritten)
+            Self::Start | Self::Edge | Self::Goto | Self::Skip => all,
+            // A tested output is really on, so whatever guards or follows the machine must see it.
+            Self::Hold | Self::Interlock | Self::Entry | Self::OffDelay => {
+                all.without(Quality::Tested)
             }
+            // An unsettled timer reads true, so a restart cuts no run-on short.
+            Self::TurnOn => all.without(Quality::Tested).without(Quality::Unsettled),
+            // An input that is yet to be written again reads off, so a closed contact still trips.
+            Self::Trip | Self::OnDelay => all.without(Quality::Tested).without(Quality::Unwritten),
+            Self::Reset | Self::Event => all.without(Quality::Unwritten),
         }
     }
 

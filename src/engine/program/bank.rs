@@ -61,6 +61,11 @@ impl Pattern {
         self.0 >> index & 1 == 1
     }
 
+    /// The lowest bit that is on.
+    pub fn lowest(self) -> Option<usize> {
+        (self != Self::NONE).then(|| self.0.trailing_zeros() as usize)
+    }
+
     /// This pattern with bit `index` set to `on`.
     #[must_use]
     pub const fn with(self, index: usize, on: bool) -> Self {

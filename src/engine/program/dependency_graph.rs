@@ -204,12 +204,8 @@ fn drum_reads(program: &Program, chart: &Chart) -> Vec<Span> {
 
 fn writes(program: &Program, node: Node) -> Vec<Span> {
     let signals: Vec<Signal> = match node {
-        Node::Rung(index) => vec![Signal::Bit(program.rungs[index].out)],
-        Node::Flag(drum, index) | Node::Latch(drum, index) => {
-            vec![Signal::Bit(program.chart(drum).flags[index].bit)]
-        }
-        Node::Counter(drum, index) => {
-            vec![Signal::Value(program.chart(drum).counters[index].source())]
+        Node::Rung(_) | Node::Flag(..) | Node::Latch(..) | Node::Counter(..) => {
+            Vec::from_iter(node.signal(program))
         }
         Node::Timer(id) => vec![Signal::Timer(id)],
         Node::Drum(id) => {

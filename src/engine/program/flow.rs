@@ -38,6 +38,13 @@ impl Program {
         self.flow(|read, driven| (driven, read))
     }
 
+    /// The same, but through no latch or counter.
+    pub fn upstream_of_coils(&self) -> Flow {
+        Flow(
+            self.coils().map(|(bit, when)| (Signal::Bit(bit), when.expression.signals())).collect(),
+        )
+    }
+
     fn flow(&self, direct: impl Fn(Signal, Signal) -> (Signal, Signal)) -> Flow {
         let mut next: HashMap<Signal, Vec<Signal>> = HashMap::new();
         let rungs = self.rungs.iter().map(|rung| (Signal::Bit(rung.out), &rung.when));

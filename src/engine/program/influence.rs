@@ -1,10 +1,13 @@
 //! What each timer and each drum depends on, through rungs, flags and other timers. It is worked out once.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Program;
+use super::bank::Pattern;
 use super::chart::{Chart, Controls};
 use super::condition::{Condition, Delay, Timer};
+use super::dependency_graph::{DependencyGraph, Rank};
+use super::flow::Flow;
 use super::formula::{Purpose, Source};
 use super::ids::{DeviceId, DrumId, TimerId};
 use super::signal::{DrumState, Signal};
@@ -29,6 +32,14 @@ pub struct DrumInfluence {
     /// The timers before its `start_when` or `run_when` that no change which ends its `fault_when`
     /// or `stop_when` can begin. One that begins in the same write does so by chance.
     pub unrelated_timers: Vec<TimerId>,
+    /// An `off_when` of its reads a rung, a flag or a counter.
+    pub interlocks_read_logic: bool,
+    /// Those among them through which it reads a drum.
+    pub interlock_logic: Vec<Rank>,
+    /// If its outputs can be tested, each other drum that they can start or move, with those that can.
+    pub followers: Vec<(DrumId, Pattern)>,
+    /// The drums that have it among their followers.
+    pub leaders: Vec<DrumId>,
 }
 
 /// What depends on what in one program.
@@ -40,56 +51,18 @@ pub struct Influence {
 
 impl Influence {
     /// What holds in `program`.
-    pub fn of(program: &Program) -> Self {
+    pub fn of(program: &Program, graph: &DependencyGraph) -> Self {
+        let mut timers = Vec::new();
         let mut drums = vec![DrumInfluence::default(); program.charts.len()];
-        if program.timers.is_empty() {
-            return Self { timers: Vec::new(), drums };
+        if !program.timers.is_empty() || program.charts.iter().any(|it| !it.output_rules.is_empty())
+        {
+            let reach = Reach::of(program, graph);
+            timers.extend(program.numbered_timers().map(|(id, timer)| reach.timer(id, timer)));
+            drums = program.charts.iter().map(|chart| reach.drum(chart)).collect();
         }
-        let downstream = program.downstream();
-        let of_drums: HashSet<Signal> = signals_of_drums(program).collect();
-        let inputs = inputs(program, &of_drums);
-        let after_inputs = downstream.reach(inputs.into_iter());
-        let after_drums = downstream.reach(of_drums.into_iter());
-        let retentive = program.charts.iter().filter(|chart| chart.retentive);
-        let upstream = program.upstream();
-        let before_edges = upstream.reach(retentive.flat_map(edge_signals));
-
-        let timer = |(index, timer): (usize, &Timer)| {
-            let signals = timer.input.signals();
-            let reads = |set: &HashSet<Signal>| signals.iter().any(|it| set.contains(it));
-            let reads_drums =
-                signals.iter().any(|it| matches!(it, Signal::State(..))) || reads(&after_drums);
-            let reads_inputs = reads(&after_inputs);
-            let devices = program.devices.iter().enumerate().filter(|(_, it)| reads(&it.informs));
-            // After a restart, a timer that reads only inputs gives no edge in any case.
-            let could_repeat_an_edge = (reads_drums || !reads_inputs)
-                && before_edges.contains(&Signal::Timer(TimerId::new(index)));
-            TimerInfluence {
-                reads_inputs,
-                reads_drums,
-                devices: devices.map(|(index, _)| DeviceId::new(index)).collect(),
-                is_kept: timer.delay == Delay::Off
-                    || (timer.delay == Delay::On && could_repeat_an_edge),
-            }
-        };
-        let timers: Vec<TimerInfluence> = program.timers.iter().enumerate().map(timer).collect();
-        for (drum, chart) in drums.iter_mut().zip(&program.charts) {
-            let Controls { start, run, fault, stop, .. } = &chart.controls;
-            let before_guards = upstream.reach(signals([fault, stop]));
-            // Through a drum, any change may be the same as any other.
-            let reads_drums = before_guards
-                .iter()
-                .any(|it| matches!(it, Signal::State(..)) || after_drums.contains(it));
-            if before_guards.is_empty() || reads_drums {
-                continue;
-            }
-            for signal in upstream.reach(signals([start, run])) {
-                let Signal::Timer(id) = signal else { continue };
-                let before = upstream.reach(program.timers[id.index()].input.signals().into_iter());
-                if !timers[id.index()].reads_drums && before.is_disjoint(&before_guards) {
-                    drum.unrelated_timers.push(id);
-                }
-            }
+        for (leader, follower, outputs) in followings(program) {
+            drums[leader.index()].followers.push((follower, outputs));
+            drums[follower.index()].leaders.push(leader);
         }
         Self { timers, drums }
     }
@@ -109,6 +82,136 @@ impl Influence {
         let timers = self.timers.iter().enumerate();
         timers.filter(move |(_, it)| it.devices.contains(&device)).map(|(at, _)| TimerId::new(at))
     }
+}
+
+/// What is needed for working out each timer's and each drum's influence.
+struct Reach<'a> {
+    program: &'a Program,
+    upstream: Flow,
+    /// All that depends on an input.
+    after_inputs: HashSet<Signal>,
+    /// All that depends on a drum.
+    after_drums: HashSet<Signal>,
+    /// All that a retentive drum's Jog, Acknowledge and counts depend on.
+    before_edges: HashSet<Signal>,
+    /// The rank of each rung, flag and counter.
+    logic: HashMap<Signal, Rank>,
+}
+
+impl<'a> Reach<'a> {
+    fn of(program: &'a Program, graph: &DependencyGraph) -> Self {
+        let downstream = program.downstream();
+        let upstream = program.upstream();
+        let of_drums: HashSet<Signal> = signals_of_drums(program).collect();
+        let retentive = program.charts.iter().filter(|chart| chart.retentive);
+        let nodes = graph.nodes().iter().enumerate();
+        Self {
+            program,
+            after_inputs: downstream.reach(inputs(program, &of_drums).into_iter()),
+            after_drums: downstream.reach(of_drums.into_iter()),
+            before_edges: upstream.reach(retentive.flat_map(edge_signals)),
+            logic: nodes.filter_map(|(rank, node)| Some((node.signal(program)?, rank))).collect(),
+            upstream,
+        }
+    }
+
+    fn depends_on_drums(&self, signal: &Signal) -> bool {
+        matches!(signal, Signal::State(..)) || self.after_drums.contains(signal)
+    }
+
+    fn timer(&self, id: TimerId, timer: &Timer) -> TimerInfluence {
+        let signals = timer.input.signals();
+        let reads = |set: &HashSet<Signal>| signals.iter().any(|it| set.contains(it));
+        let reads_inputs = reads(&self.after_inputs);
+        let reads_drums = reads(&self.after_drums);
+        let devices = self.program.devices.iter().enumerate().filter(|(_, it)| reads(&it.informs));
+        TimerInfluence {
+            reads_inputs,
+            reads_drums,
+            devices: devices.map(|(index, _)| DeviceId::new(index)).collect(),
+            is_kept: match timer.delay {
+                Delay::Off => true,
+                // After a restart, one that reads only inputs gives no edge in any case.
+                Delay::On => {
+                    (reads_drums || !reads_inputs) && self.before_edges.contains(&Signal::Timer(id))
+                }
+                Delay::Crossing => false,
+            },
+        }
+    }
+
+    fn drum(&self, chart: &Chart) -> DrumInfluence {
+        let interlocks = chart.output_rules.iter().flat_map(|rule| &rule.off_when);
+        let read = self.upstream.reach(interlocks.flat_map(|it| it.expression.signals()));
+        let from_drums = read.iter().filter(|signal| self.depends_on_drums(signal));
+        let mut interlock_logic: Vec<Rank> =
+            from_drums.filter_map(|it| self.logic.get(it)).copied().collect();
+        interlock_logic.sort_unstable();
+        DrumInfluence {
+            unrelated_timers: self.unrelated_timers(&chart.controls),
+            interlocks_read_logic: read.iter().any(|signal| self.logic.contains_key(signal)),
+            interlock_logic,
+            ..DrumInfluence::default()
+        }
+    }
+
+    fn unrelated_timers(&self, controls: &Controls) -> Vec<TimerId> {
+        let before_guards = self.upstream.reach(signals([&controls.fault, &controls.stop]));
+        // Through a drum, any change may be the same as any other.
+        if before_guards.is_empty() || before_guards.iter().any(|it| self.depends_on_drums(it)) {
+            return Vec::new();
+        }
+        let unrelated = |signal: Signal| {
+            let Signal::Timer(id) = signal else { return None };
+            let before =
+                self.upstream.reach(self.program.timers[id.index()].input.signals().into_iter());
+            let is_related = |it: &Signal| self.depends_on_drums(it) || before_guards.contains(it);
+            (!before.iter().any(is_related)).then_some(id)
+        };
+        self.upstream
+            .reach(signals([&controls.start, &controls.run]))
+            .into_iter()
+            .filter_map(unrelated)
+            .collect()
+    }
+}
+
+/// Each drum whose outputs can be tested, with each other that they can start or move, and those
+/// outputs. A tested output sets no latch and gives no count, so no way leads through those.
+fn followings(program: &Program) -> Vec<(DrumId, DrumId, Pattern)> {
+    let mut owners: HashMap<Signal, Vec<(DrumId, usize)>> = HashMap::new();
+    for (id, chart) in program.drums().filter(|(_, chart)| chart.manual) {
+        for (bit, output) in chart.driven_bits() {
+            let before_rungs = program.double_coil(bit).map(|double_coil| double_coil.to);
+            for bit in before_rungs.into_iter().chain([bit]) {
+                owners.entry(Signal::Bit(bit)).or_default().extend(output.map(|it| (id, it)));
+            }
+        }
+    }
+    if owners.is_empty() {
+        return Vec::new();
+    }
+    let upstream = program.upstream_of_coils();
+    let mut outputs: BTreeMap<(DrumId, DrumId), Pattern> = BTreeMap::new();
+    for (follower, chart) in program.drums() {
+        let Controls { start, run, jog, reset, .. } = &chart.controls;
+        let of_steps = chart.steps.iter().flat_map(|step| step.options().conditions());
+        let gotos = chart.gotos.iter().map(|(_, goto)| &goto.when);
+        let turning_on = chart.output_rules.iter().flat_map(|rule| &rule.on_when);
+        let conditions = chart.events().chain(of_steps).chain(gotos).chain(turning_on);
+        let read = conditions
+            .flat_map(|it| it.expression.signals())
+            .chain(signals([start, run, jog, reset]));
+        for signal in upstream.reach(read) {
+            for &(leader, output) in owners.get(&signal).into_iter().flatten() {
+                if leader != follower {
+                    let pattern = outputs.entry((leader, follower)).or_default();
+                    *pattern = pattern.with(output, true);
+                }
+            }
+        }
+    }
+    outputs.into_iter().map(|((leader, follower), outputs)| (leader, follower, outputs)).collect()
 }
 
 /// Every drum's outputs, set points and states.

@@ -3,6 +3,7 @@
 use super::Program;
 use super::condition::Condition;
 use super::ids::{DrumId, TimerId};
+use super::signal::Signal;
 use crate::engine::memory::store::Bit;
 
 /// One part of a program that reads some bits and writes others.
@@ -23,6 +24,20 @@ pub enum Node {
 }
 
 impl Node {
+    /// What it gives, if it is a rung, a flag or a counter.
+    pub fn signal(self, program: &Program) -> Option<Signal> {
+        match self {
+            Self::Rung(index) => Some(Signal::Bit(program.rungs[index].out)),
+            Self::Flag(drum, index) | Self::Latch(drum, index) => {
+                Some(Signal::Bit(program.chart(drum).flags[index].bit))
+            }
+            Self::Counter(drum, index) => {
+                Some(Signal::Value(program.chart(drum).counters[index].source()))
+            }
+            Self::Timer(_) | Self::Drum(_) => None,
+        }
+    }
+
     /// Its bit and its condition, if the one simply follows the other.
     pub fn coil(self, program: &Program) -> Option<(Bit, &Condition)> {
         match self {
