@@ -203,6 +203,24 @@ impl Engine {
         )
     }
 
+    /// Whether any bit is of poor quality, or any drum has no set points to judge by.
+    #[cfg(test)]
+    pub fn has_unknowns(&self) -> bool {
+        let mut setpoints =
+            self.program.charts.iter().flat_map(|it| it.values_of(Purpose::Setpoint));
+        self.image.marked().any(|(_, bits)| bits != 0)
+            || setpoints.any(|it| !self.image.values().bit(it.source.live_bit()))
+    }
+
+    /// Whether a `within` from before a restart has yet to become known.
+    #[cfg(test)]
+    pub fn has_unsettled_timer(&self) -> bool {
+        let quality = |id| self.reader().quality(Signal::Timer(id));
+        self.program
+            .numbered_timers()
+            .any(|(id, _)| quality(id) == Some(super::memory::quality::Quality::Unsettled))
+    }
+
     /// Whether any timer has yet to run out.
     #[cfg(test)]
     pub fn has_running_timer(&self) -> bool {
@@ -218,8 +236,10 @@ impl Engine {
         }
         self.image.fingerprint(hasher);
         (&self.links, self.timers.timeless(self.now)).hash(hasher);
-        let causes = || self.program.numbered_timers().filter_map(|(id, _)| self.timers.cause(id));
+        let causes =
+            || self.program.numbered_timers().filter_map(|(id, _)| self.timers.run(id)?.cause);
         for cause in causes() {
+            cause.is_initial_value().hash(hasher);
             self.drums.iter().for_each(|drum| drum.gate().verdict(cause.instant).hash(hasher));
             causes().for_each(|other| (cause.instant == other.instant).hash(hasher));
         }

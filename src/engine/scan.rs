@@ -12,9 +12,10 @@ use super::drum::{Drum, STALL};
 use super::event::Event;
 use super::logic::causes::DelayedCause;
 use super::logic::flags;
+use super::logic::reader::Reader;
 use super::logic::rungs::{self, IfUnknown};
-use super::logic::timers::{Moment, Origin};
-use super::memory::image::Permit;
+use super::logic::timers::{Moment, Run};
+use super::memory::image::{Permit, View};
 use super::memory::plc;
 use super::memory::quality::Quality;
 use super::program::bank::Pattern;
@@ -162,16 +163,19 @@ impl Engine {
         passed.filter(|due| *due > self.last_scan && *due < now).min()
     }
 
-    /// Lets the timers run out that are due. Those that an initial value began go first, while
-    /// initialising, so that they give no edge either.
+    /// Lets the timers run out that are due.
     fn expire_timers(&mut self, report: &mut impl FnMut(Event)) {
         if self.deadline.is_none_or(|deadline| deadline > self.now) {
             return;
         }
+        // An initial value is no edge, so the rungs use up its one-shots before any drum looks.
+        self.queue.put_rungs_first();
         if self.run_out_timers(true) {
-            self.queue.put_rungs_first();
-            self.solve(Stage::Initialising, report);
+            while let Some(rank) = self.queue.take_before_rest() {
+                self.solve_node(rank, Stage::Ordinary, self.if_unknown(rank), report);
+            }
         }
+        self.queue.restore_order();
         self.run_out_timers(false);
     }
 
@@ -183,13 +187,11 @@ impl Engine {
         while let Some(index) = self.timers.schedule().next_due(from, self.now) {
             from = index + 1;
             let id = TimerId::new(index);
-            let permit = match self.timers.origin(id) {
-                Some(Origin::InitialValue) if of_initial_values => Permit::Inhibited,
-                Some(Origin::Change(permit)) if !of_initial_values => permit,
-                _ => continue,
+            let is_wanted = |run: &Run| run.is_of_initial_value() == of_initial_values;
+            let Some(Run { permit, cause, .. }) = self.timers.run(id).filter(is_wanted) else {
+                continue;
             };
             has_any = true;
-            let cause = self.timers.cause(id);
             self.tell_readers();
             let influence = self.influence.timer(id);
             self.timers.run_out(id, influence, permit, &self.program, &mut self.image);
@@ -243,12 +245,15 @@ impl Engine {
     fn solve_to_rest(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
         self.tell_readers();
         while let Some(rank) = self.queue.take().or_else(|| self.stop_oscillating_outputs(stage)) {
-            let if_unknown = match self.graph.nodes()[rank] {
-                _ if self.graph.is_latch(rank) => IfUnknown::StayOff,
-                Node::Rung(_) => IfUnknown::Drive,
-                _ => IfUnknown::Follow,
-            };
-            self.solve_node(rank, stage, if_unknown, report);
+            self.solve_node(rank, stage, self.if_unknown(rank), report);
+        }
+    }
+
+    fn if_unknown(&self, rank: Rank) -> IfUnknown {
+        match self.graph.nodes()[rank] {
+            _ if self.graph.is_latch(rank) => IfUnknown::StayOff,
+            Node::Rung(_) => IfUnknown::Drive,
+            _ => IfUnknown::Follow,
         }
     }
 
@@ -324,7 +329,10 @@ impl Engine {
             }
             Node::Counter(drum, index) => {
                 let counter = &program.chart(drum).counters[index];
-                flags::solve_counter(counter, program, image, permit, is_initialising);
+                let reader = Reader::new(image, program, View::Actual);
+                let is_found =
+                    is_initialising || self.causes.is_initial_value(Some(&counter.up), reader);
+                flags::solve_counter(counter, program, image, permit, is_found);
             }
             Node::Timer(id) => self.solve_timer(id, permit, is_initialising),
             Node::Drum(id) => self.solve_drum(id, stage, is_oscillating, report),
@@ -421,7 +429,9 @@ impl Engine {
             Node::Timer(id) => causes.of(&program.timers[id.index()].input, reader),
             Node::Drum(id) => {
                 let drum = &self.drums[id.index()];
-                causes.of_any(drum.relayed_conditions(program.chart(id), was_running), reader)
+                let cause = causes.of_any(drum.relayed_conditions(program.chart(id)), reader)?;
+                // A start is a cause of its own, unless the drum only follows a value that was found.
+                (cause.is_initial_value() || !drum.has_started(was_running)).then_some(cause)
             }
         }
     }

@@ -60,6 +60,16 @@ fn the_one_that_is_on_stays_on() {
 }
 
 #[test]
+fn a_reload_reverses_nothing_that_a_set_point_guards() {
+    let keys =
+        "outputs=[{name='fwd', off_when='rev | sp < 1'}, {name='rev', off_when='fwd | sp < 1'}]
+        setpoints=[{name='sp', range=[0, 9]}]\nautostart=true
+        steps=[{event='false', set={sp=5}, on=['fwd if X0', 'rev if X1']}]";
+    let text = machine(&[("a", keys)]);
+    Rig::new(&text).set("X1 on, X0 on").reload(&text).unwrap().expect("rev & !fwd");
+}
+
+#[test]
 fn drums_that_forbid_each_other_take_turns() {
     for (a_off, b_off) in [("b.motor", "a.motor"), ("C1", "C0")] {
         let keys = |off: &str| format!("outputs=[{{name='motor', off_when='{off}'}}]\npreset=2");

@@ -148,6 +148,42 @@ fn a_timer_on_an_output_keeps_its_edge_through_a_first_read() {
     Rig::new(&(drum(keys) + &rack("'X0'"))).poll("X0 off").wait("5s").expect("step.2");
 }
 
+#[test]
+fn what_is_found_gives_no_one_shot() {
+    let logic = rungs(&[("X0 for 1s & !C1", "C0"), ("X0 for 1s", "C1")]);
+    let keys = "flags=[{name='seen', set='C0', reset='X1'}]\nsteps=[{event='C0'}, {time='1h'}]";
+    let mut rig = Rig::new(&(drum(keys) + &logic + &rack("'X0'")));
+    rig.poll("X0 on").set("a.run").wait("2s").expect("!seen & step.1");
+    rig.poll("X0 off").poll("X0 on").wait("1s").expect("seen & step.2");
+}
+
+#[test]
+fn what_is_found_costs_nothing_else_its_edge() {
+    let logic = rungs(&[("X1 for 1s & !C1", "C0"), ("X1 for 1s", "C1")]);
+    let keys = format!("hold_when='!X0 for 1s & X2'\njog_when='C0'\n{THREE_STEPS}");
+    Rig::new(&(drum(&keys) + &logic)).set("X1 on").wait("1s").expect("step.2");
+}
+
+#[test]
+fn a_drum_that_follows_what_is_found_jogs_no_other() {
+    let follower = format!("jog_when='a.running'\n{THREE_STEPS}");
+    let text =
+        machine(&[("a", "start_when='X0 for 1s'\npreset=2"), ("b", &follower)]) + &rack("'X0'");
+    Rig::new(&text).poll("X0 on").wait("2s").expect("a.running & b.step.1");
+}
+
+#[test]
+fn an_event_that_was_found_wins_a_tie_with_its_timeout() {
+    let keys = "autostart=true\nsteps=[{event='!X0 for 2s', timeout='2s'}, {time='1h'}]";
+    Rig::new(&drum(keys)).wait("2s").expect("step.2 & !fault");
+}
+
+#[test]
+fn what_is_found_may_set_a_rung_oscillating() {
+    let mut rig = Rig::new(&(drum("") + &rungs(&[("!X0 for 1s & !C0", "C0")])));
+    rig.wait("1s").expect("C0").wait("10ms").expect("!C0");
+}
+
 const PASTEURISER: &str = "readings=[{name='temp'}]
     steps=[{name='Hold', event='temp > 70 for 3s'}, {name='Done', time='1h'}]";
 

@@ -1,7 +1,9 @@
 //! A drum's coils and buttons, and the edges that they and its conditions make.
 
 use super::condition_values::{ConditionValues, Stage};
+use super::context::Context;
 use crate::engine::command::{Button, Coil};
+use crate::engine::memory::image::View;
 use crate::engine::program::ids::StepNumber;
 
 /// One Jog may be left over from a scan in which the drum had moved, and one more come in the next.
@@ -215,6 +217,25 @@ impl Panel {
     pub fn release_start(&mut self) {
         self.coils[Coil::Start as usize] = self.client_holds_start;
         self.expected[Coil::Start as usize] &= !self.start_was_pressed;
+    }
+
+    /// Takes each condition that a timer has brought an initial value as having been true already.
+    pub(super) fn absorb_initial_values(
+        &mut self,
+        conditions: ConditionValues,
+        context: &Context<'_>,
+    ) {
+        let controls = &context.chart.controls;
+        for (leg, condition, value) in [
+            (&mut self.jog, &controls.jog, conditions.jog_when),
+            (&mut self.reset, &controls.reset, conditions.reset_when),
+            (&mut self.ack_when, &controls.acknowledge, conditions.ack_when),
+        ] {
+            leg.was_true |= value == Some(true)
+                && context
+                    .causes
+                    .is_initial_value(condition.as_deref(), context.reader(View::Actual));
+        }
     }
 
     /// Spends every press and edge since the drum's last turn. `shadow` is what it would

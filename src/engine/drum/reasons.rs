@@ -195,7 +195,7 @@ impl Drum {
         let condition = if conditions.awaits_stop {
             out.write_str("stop_when")?;
             chart.controls.stop.as_deref()
-        } else if reader.is_undecided(hold, Usage::Hold, chart) {
+        } else if reader.is_undecided(Usage::Hold, hold, chart) {
             out.write_str("hold_when")?;
             hold
         } else if self.awaits_route

@@ -85,7 +85,7 @@ impl Drum {
             let Some(step) = way.step else { return Ok(way) };
             leave_loops(&mut way.passes, chart, step);
             let skip_when = chart.step(step).options().skip_when.as_ref();
-            if !settings.is_blank(step) && reader.is_undecided(skip_when, Usage::Skip, chart) {
+            if !settings.is_blank(step) && reader.is_undecided(Usage::Skip, skip_when, chart) {
                 return Err(NoWay::Undecided(step));
             }
             if !is_passed_over(step, settings, reader) {

@@ -47,14 +47,13 @@ impl Drum {
         let controls = &chart.controls;
         let event = &chart.step(self.step).event;
         let holds = |usage: Usage, it: &Option<Box<Condition>>| reader.holds(usage, it.as_deref());
-        let is_undecided =
-            |it: &Option<Box<Condition>>| reader.is_undecided(it.as_deref(), Usage::Hold, chart);
         let value = |usage: Usage, it: &Option<Box<Condition>>| {
             it.as_ref().map_or(Some(false), |it| reader.used_as(usage).value(it))
         };
         let reset_when = value(Usage::Reset, &controls.reset);
         let stop = holds(Usage::Trip, &controls.stop);
-        let awaits_stop = !stop && is_undecided(&controls.stop);
+        let awaits_stop =
+            !stop && reader.is_unknown_since_restart(Usage::Hold, controls.stop.as_deref());
         ConditionValues {
             start: holds(Usage::Start, &controls.start),
             jog_when: value(Usage::Edge, &controls.jog),
@@ -66,7 +65,9 @@ impl Drum {
             stop,
             awaits_stop,
             has_no_way: false,
-            hold: holds(Usage::Hold, &controls.hold) || is_undecided(&controls.hold) || awaits_stop,
+            hold: holds(Usage::Hold, &controls.hold)
+                || reader.is_undecided(Usage::Hold, controls.hold.as_deref(), chart)
+                || awaits_stop,
             event: event.is_none() || holds(Usage::Event, event),
             link: supply.link,
             has_invalid_reading: supply.is_invalid,

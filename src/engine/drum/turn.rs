@@ -62,6 +62,7 @@ impl Drum {
         let shadow = context.sense_shadow(self);
         self.end_pulse(context);
         let starts = self.without_cancelled_starts(shadow.unwrap_or(conditions), context);
+        self.panel.absorb_initial_values(conditions, context);
         let pulses = self.panel.take(conditions, starts, context.stage);
 
         // Supervise.
@@ -143,19 +144,21 @@ impl Drum {
         }
     }
 
-    /// The conditions whose causes its changes pass on, where it `was_running` before its turn. A start
-    /// and a move are causes of their own, so they pass on none.
+    /// Whether it has started in this instant, or in this turn if it `was_running` before that.
+    pub fn has_started(&self, was_running: bool) -> bool {
+        self.progress.started || (self.mode.is_running() && !was_running)
+    }
+
+    /// The conditions whose causes its changes pass on. A move is a cause of its own, and passes on none.
     pub fn relayed_conditions<'a>(
         &self,
         chart: &'a Chart,
-        was_running: bool,
     ) -> impl Iterator<Item = &'a Condition> + use<'a> {
-        let has_started = self.progress.started || (self.mode.is_running() && !was_running);
         let controls = chart.controls.keyed().map(|(_, condition)| condition);
         let entries = chart.step(self.step).options().entries.iter().flat_map(|it| &it.when);
         let rules = chart.output_rules.iter().flat_map(OutputRule::conditions);
         let conditions = controls.chain(entries).chain(rules);
-        (!has_started && !self.progress.moved).then_some(conditions).into_iter().flatten()
+        (!self.progress.moved).then_some(conditions).into_iter().flatten()
     }
 
     /// Whether it is timing or waiting.

@@ -3,6 +3,8 @@
 //! A start needs a cause that came while its drum was free to start. So a timer remembers the
 //! instant that began it. When it runs out, that instant travels with the change, through rungs,
 //! flags and further timers. Any other change has its cause now, and needs no record.
+//!
+//! An initial value is a cause from before every instant. It gives no start, and no edge either.
 
 use super::reader::Reader;
 use crate::engine::memory::store::Word;
@@ -20,6 +22,17 @@ pub struct DelayedCause {
     pub instant: InstantNumber,
     /// The first timer of the chain.
     pub timer: TimerId,
+}
+
+impl DelayedCause {
+    /// That of a timer whose input was found as it is: at start-up, at a reload, or on becoming known.
+    pub fn initial_value(timer: TimerId) -> Self {
+        Self { instant: 0, timer }
+    }
+
+    pub fn is_initial_value(self) -> bool {
+        self.instant == 0
+    }
 }
 
 /// The changes of this instant whose causes came earlier.
@@ -79,6 +92,11 @@ impl Causes {
             return None;
         }
         conditions.into_iter().filter_map(|it| self.of(&it.expression, reader)).min()
+    }
+
+    /// Whether there is a condition, and a timer has just brought it an initial value.
+    pub fn is_initial_value(&self, condition: Option<&Condition>, reader: Reader<'_>) -> bool {
+        self.of_any(condition, reader).is_some_and(DelayedCause::is_initial_value)
     }
 
     /// The cause for which an expression has its present value, unless it needs no delayed one.

@@ -37,13 +37,13 @@ pub fn solve_latch(flag: &Flag, program: &Program, image: &mut Image, permit: Pe
     image.write_views(flag.bit, actual, shadow);
 }
 
-/// Counts, or resets the count. While `is_initialising`, an `up` that is true is no edge.
+/// Counts, or resets the count. An `up` that `is_found` true is no edge.
 pub fn solve_counter(
     counter: &Counter,
     program: &Program,
     image: &mut Image,
     permit: Permit,
-    is_initialising: bool,
+    is_found: bool,
 ) {
     let sense = |view: View| {
         let up = value(Some(&counter.up), image, program, view);
@@ -54,7 +54,7 @@ pub fn solve_counter(
     let was_up = image.bit(counter.was_up(), View::Actual);
     let count = match image.values().double(counter.at) {
         _ if reset == Some(true) => 0,
-        count if up == Some(true) && !was_up && !is_initialising => count.saturating_add(1),
+        count if up == Some(true) && !was_up && !is_found => count.saturating_add(1),
         count => count,
     };
     image.write_number(counter.at, 2, count.into(), permit);

@@ -123,25 +123,40 @@ impl<'a> Reader<'a> {
         self.image.quality_in(bit, self.view)
     }
 
-    /// Whether a drum must wait for one of its guards, or for a `skip_when`, to become known.
+    /// Whether there is a condition, and a restart has left it unknown to `usage`.
+    pub fn is_unknown_since_restart(self, usage: Usage, condition: Option<&Condition>) -> bool {
+        let is_by_restart = |quality| matches!(quality, Quality::Unsettled | Quality::Unwritten);
+        condition.is_some_and(|it| {
+            self.used_as(usage).value(it).is_none() && self.reads(it, is_by_restart)
+        })
+    }
+
+    /// Whether a drum must wait for its `hold_when`, or for a `skip_when`, to become known.
     ///
     /// A drum that stands has no set points to judge by, and gets them only by going on. So it does
     /// not wait for a condition that lacks nothing but numbers, or it would wait for ever.
-    pub fn is_undecided(self, condition: Option<&Condition>, usage: Usage, chart: &Chart) -> bool {
-        let Some(condition) = condition.filter(|it| self.used_as(usage).value(it).is_none()) else {
-            return false;
+    pub fn is_undecided(self, usage: Usage, condition: Option<&Condition>, chart: &Chart) -> bool {
+        let is_awaited =
+            |quality| quality != Quality::NoValue && usage.distrusts().contains(quality);
+        let has_setpoints = || {
+            let mut setpoints = chart.values_of(Purpose::Setpoint).iter();
+            setpoints.all(|it| self.image.bit(it.source.live_bit(), self.view))
         };
-        let is_awaited = |signal: Signal| {
-            self.quality(signal)
-                .is_some_and(|it| it != Quality::NoValue && usage.distrusts().contains(it))
-        };
-        let mut setpoints = chart.values_of(Purpose::Setpoint).iter();
-        setpoints.all(|it| self.image.bit(it.source.live_bit(), self.view))
-            || condition.expression.has_part(&|part| match part {
-                Expression::Signal(signal) => is_awaited(*signal),
-                Expression::Timed(_, timer, _) => is_awaited(Signal::Timer(*timer)),
-                _ => false,
-            })
+        condition.is_some_and(|it| {
+            self.used_as(usage).value(it).is_none()
+                && (has_setpoints() || self.reads(it, is_awaited))
+        })
+    }
+
+    /// Whether a condition reads any bit or timer of a poor quality that is `wanted`.
+    fn reads(self, condition: &Condition, wanted: impl Fn(Quality) -> bool) -> bool {
+        condition.expression.has_part(&|part| match part {
+            Expression::Signal(signal) => self.quality(*signal).is_some_and(&wanted),
+            Expression::Timed(_, timer, _) => {
+                self.quality(Signal::Timer(*timer)).is_some_and(&wanted)
+            }
+            _ => false,
+        })
     }
 
     /// Whether there is a condition, and `usage` takes it as true.

@@ -17,22 +17,25 @@ use crate::engine::program::ids::TimerId;
 use crate::engine::program::influence::TimerInfluence;
 use crate::engine::program::signal::TimerBit;
 
-/// What set a timer running. Its running out is a change of the same sort.
+/// A timer that is running. Its running out is a change like the one that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Origin {
-    /// Its input changed.
-    Change(Permit),
-    /// Its input was found as it is: at start-up, at a reload, or when it became known. That is no edge.
-    InitialValue,
-}
-
-/// A timer that is running.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Run {
+pub struct Run {
     /// When its input turned true for a `for`, or false for a `within`.
     since: Duration,
-    origin: Origin,
-    cause: Option<DelayedCause>,
+    pub permit: Permit,
+    /// A ramp's crossing has none, as that is a running drum's own progress.
+    pub cause: Option<DelayedCause>,
+}
+
+impl Run {
+    fn of_initial_value(since: Duration, timer: TimerId) -> Self {
+        Self { since, permit: Permit::Inhibited, cause: Some(DelayedCause::initial_value(timer)) }
+    }
+
+    /// Whether it began with an initial value.
+    pub fn is_of_initial_value(self) -> bool {
+        self.cause.is_some_and(DelayedCause::is_initial_value)
+    }
 }
 
 /// A timer's input, as each use of it sees it.
@@ -97,14 +100,9 @@ impl Timers {
         self.schedule.get(id.index())
     }
 
-    /// What set one running, if it is.
-    pub fn origin(&self, id: TimerId) -> Option<Origin> {
-        self.states[id.index()].run.map(|run| run.origin)
-    }
-
-    /// The change that began one, if it is running.
-    pub fn cause(&self, id: TimerId) -> Option<DelayedCause> {
-        self.states[id.index()].run?.cause
+    /// One's run, if it is running.
+    pub fn run(&self, id: TimerId) -> Option<Run> {
+        self.states[id.index()].run
     }
 
     /// Has one go on after a reload, as the timer `was` of the old program. With none, it is new.
@@ -120,8 +118,7 @@ impl Timers {
         state.was_true_at_restart = true;
         if delay == Delay::Off {
             state.is_on = true;
-            state.run =
-                Some(Run { since: Duration::ZERO, origin: Origin::InitialValue, cause: None });
+            state.run = Some(Run::of_initial_value(Duration::ZERO, id));
         }
     }
 
@@ -139,9 +136,7 @@ impl Timers {
         let state = &mut self.states[id.index()];
         if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
             self.schedule.set(id.index(), crossing::next(comparison, reader));
-            // A ramp is a running drum's own progress, so its cause is never an earlier one.
-            state.run =
-                Some(Run { since: now, origin: Origin::Change(Permit::MayStart), cause: None });
+            state.run = Some(Run { since: now, permit: Permit::MayStart, cause: None });
             return;
         }
 
@@ -164,13 +159,13 @@ impl Timers {
         }
         if let Some(run) = state.run.as_mut().filter(|_| deadline <= Some(now) && is_edited) {
             let has_length = run.since != now;
-            if has_length && run.origin != Origin::InitialValue {
+            if has_length {
                 // Running out because of an edit is no start.
-                run.origin = Origin::Change(Permit::Inhibited);
+                run.permit = Permit::Inhibited;
             }
-            // Otherwise it runs out in the next scan, where it gives an edge if its origin does.
-            if !has_length || moment.is_initialising == (run.origin == Origin::InitialValue) {
-                let permit = if has_length { Permit::Inhibited } else { permit };
+            // Otherwise it runs out in the next scan, where it is an edge just if its cause was.
+            if !has_length || moment.is_initialising == run.is_of_initial_value() {
+                let permit = run.permit;
                 return self.run_out(id, moment.influence, permit, program, image);
             }
         }
@@ -269,7 +264,7 @@ impl TimerState {
             Some(true) if is_live => {
                 if self.run.is_none() {
                     self.run = Some(self.new_run(input, moment));
-                    self.was_true_at_restart &= moment.is_initialising;
+                    self.was_true_at_restart &= moment.has_initial_values();
                 }
             }
             level => {
@@ -292,10 +287,10 @@ impl TimerState {
             (Some(true), _) => self.run = Some(run),
             // For all that is known, it was true until now.
             (None, Some(false)) if self.was_true_at_restart => {
-                self.run = Some(Run { origin: Origin::InitialValue, ..run });
+                self.run = Some(Run::of_initial_value(moment.now, moment.cause.timer));
             }
-            (None, Some(false)) if run.origin == Origin::InitialValue => {
-                self.run = self.run.map(|own| Run { origin: Origin::InitialValue, ..own });
+            (None, Some(false)) if run.is_of_initial_value() => {
+                self.run = self.run.map(|own| Run { since: own.since, ..run });
             }
             _ => {}
         }
@@ -304,14 +299,27 @@ impl TimerState {
     /// A run that begins now.
     fn new_run(&self, input: Input, moment: Moment<'_>) -> Run {
         let TimerInfluence { reads_inputs, reads_drums, .. } = *moment.influence;
-        let is_found = if moment.is_initialising {
+        let is_found = if moment.has_initial_values() {
             // At start-up no input has been found yet, so it is the drums that make such a mix true.
             let is_by_drums = reads_drums && self.input.is_none() && !input.is_unsure;
             (reads_inputs && !is_by_drums) || self.was_true_at_restart
         } else {
             self.input.is_some_and(|before| before.is_unsure)
         };
-        let origin = if is_found { Origin::InitialValue } else { Origin::Change(moment.permit) };
-        Run { since: moment.now, origin, cause: Some(moment.cause) }
+        if is_found {
+            return Run::of_initial_value(moment.now, moment.cause.timer);
+        }
+        Run {
+            since: moment.now,
+            permit: moment.permit,
+            cause: Some(moment.cause).filter(|it| !it.is_initial_value()),
+        }
+    }
+}
+
+impl Moment<'_> {
+    /// Whether what changes now is only found to be so.
+    fn has_initial_values(self) -> bool {
+        self.is_initialising || self.cause.is_initial_value()
     }
 }

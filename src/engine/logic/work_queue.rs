@@ -55,7 +55,7 @@ impl WorkQueue {
         Self {
             entries: vec![NodeState::default(); count],
             queue: BinaryHeap::with_capacity(count),
-            postponed: Vec::with_capacity(count),
+            postponed: Vec::with_capacity(2 * count),
             solved: Vec::with_capacity(count),
             pass: 0,
             reached: None,
@@ -122,12 +122,26 @@ impl WorkQueue {
         }
     }
 
-    /// Takes up what was postponed. Call it before anything is solved in an instant.
+    /// Ends [`Self::put_rungs_first`]. Whatever still waits takes its ordinary place at the next [`Self::resume`].
+    pub fn restore_order(&mut self) {
+        while let Some(Reverse((_, rank))) = self.queue.pop() {
+            self.entries[rank].is_queued = false;
+            self.postpone(rank);
+        }
+        self.rungs_first = false;
+        self.reached = None;
+    }
+
+    /// Takes up what was postponed.
     pub fn resume(&mut self, graph: &DependencyGraph) {
-        while let Some(rank) = self.postponed.pop() {
+        // A rung that has already used up its changes in this instant is postponed again.
+        let count = self.postponed.len();
+        for index in 0..count {
+            let rank = self.postponed[index];
             self.entries[rank].is_postponed = false;
             self.add(rank, graph);
         }
+        self.postponed.drain(..count);
     }
 
     /// Takes the node whose turn it is.

@@ -14,6 +14,7 @@ use crate::engine::memory::store::{Bit, Word};
 use crate::engine::program::Program;
 use crate::engine::program::bank::{Bank, Pattern};
 use crate::engine::program::chart::Chart;
+use crate::engine::program::formula::Purpose;
 use crate::engine::program::ids::{DeviceId, DrumId, UnitId};
 use crate::engine::{Engine, Phase, Revision};
 
@@ -72,6 +73,7 @@ impl Engine {
                 self.drums[id.index()].end_test();
                 self.restore_settings(id, &kept, &mut notes);
                 self.take_released_outputs(id, old, was);
+                self.take_setpoints(id, old, was);
                 same_shape.push((id, kept));
             }
             self.allow_grace(id, old, before);
@@ -206,6 +208,18 @@ impl Engine {
             if !self.program.in_memory(word) || !old.program.in_memory(before) {
                 self.image.values_mut().set_word(word, old.image.values().word(before));
                 self.expect_bits(word, old.image.unwritten(before));
+            }
+        }
+    }
+
+    /// An interlock may read a set point, and must not drop out before its drum has shown that again.
+    fn take_setpoints(&mut self, id: DrumId, old: &Self, was: DrumId) {
+        let before = old.program.chart(was).values_of(Purpose::Setpoint);
+        for (setpoint, own) in
+            self.program.chart(id).values_of(Purpose::Setpoint).iter().zip(before)
+        {
+            for (word, from) in setpoint.source.words().zip(own.source.words()) {
+                self.image.values_mut().set_word(word, old.image.values().word(from));
             }
         }
     }
