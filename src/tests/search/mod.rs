@@ -1,6 +1,7 @@
 //! Every reachable state of many small programs, checked against the rules of what may move a
 //! machine. docs/testing.md gives the bounds.
 
+mod additions;
 mod everything;
 mod programs;
 mod rules;

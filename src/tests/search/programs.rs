@@ -4,6 +4,8 @@
 //! engine. `x` is read by anything. `g` is read only by guards: `reset_when`, `fault_when`,
 //! `jog_when`, `hold_when`, `stop_when` and `ack_when`. `w` is like `x`, and comes from a device.
 //! `t` is a reading, and is compared wherever `x` may be read.
+//!
+//! Some programs have [`Additions`]. Only drum `a` has a set point, a parameter, recipes or tests.
 
 use std::sync::Arc;
 
@@ -35,6 +37,8 @@ pub enum Act {
     Order(usize, Order),
     /// Writes the reading: a value above or below its threshold, or else NaN.
     Reading(Option<bool>),
+    /// Sets the parameter that some timers have for their duration, in seconds.
+    Delay(u8),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,6 +56,8 @@ pub enum Move {
     Reload,
     /// A reload that gives the device another address.
     Rewire,
+    /// A reload that doubles the timers in the drums' controls, or halves them again.
+    Retime,
     /// SIGKILL, and a start from the last state that was due to be saved.
     Restart,
 }
@@ -62,12 +68,27 @@ pub struct Plant {
     pub has_device: bool,
     /// For each drum, whether its own keys compare the reading.
     pub compares: Vec<bool>,
-    /// New engines: for the file, and for the file with the device's other address.
+    /// Each drum reads only those before it.
+    pub is_layered: bool,
+    /// New engines for the file, with each address of the device, and then the same with longer timers.
     pub engines: Vec<Engine>,
-    /// The same with the drums in the opposite order, unless any drums read each other.
+    /// The same with what must make no difference: another `safe` set point, and the drums in the
+    /// opposite order if they are layered. There are none if nothing would differ.
     pub twins: Vec<Engine>,
     pub levels: Vec<Level>,
     pub moves: Vec<Move>,
+}
+
+/// What only some of the rich programs have.
+#[derive(Clone, Copy, Debug, Default)]
+struct Additions {
+    /// A set point, which its own drum compares with the reading.
+    setpoint: bool,
+    /// More timers, whose durations a parameter, a recipe or a reload may edit.
+    edits: bool,
+    /// A second output, in a mutual interlock with the first.
+    interlock: bool,
+    tests: bool,
 }
 
 struct Author {
@@ -81,6 +102,7 @@ struct Author {
     rungs_guard: Option<bool>,
     /// Whether it uses timers, branches, entries and wired buttons, and flags in place of rungs.
     is_rich: bool,
+    additions: Additions,
 }
 
 impl Author {
@@ -104,6 +126,9 @@ impl Author {
         if self.has_reading && !is_guard {
             terms.extend(["(a.t > 5)".into(), "(a.t <= 5)".into()]);
         }
+        if self.additions.setpoint && reader.is_none_or(|drum| drum == 0) {
+            terms.extend(["(a.t >= sp)".into(), "(a.t < sp)".into()]);
+        }
         let reads_rungs = reader.is_some_and(|drum| drum > 0 || !self.is_layered);
         if reads_rungs && self.rungs_guard.is_some_and(|guard| is_guard || !guard) {
             terms.extend(["a.r".into(), "a.r".into()]);
@@ -117,7 +142,10 @@ impl Author {
 
     fn condition(&mut self, reader: Option<usize>, is_guard: bool) -> String {
         let mut first = self.term(reader, is_guard);
-        if self.is_rich && self.one_in(6) {
+        if self.additions.edits && self.one_in(2) {
+            first +=
+                self.pick(&[" for 1s", " within 1s", " for a.d", " within a.d", " for 1s for 1s"]);
+        } else if self.is_rich && self.one_in(6) {
             first += self.pick(&[" for 1s", " within 1s"]);
         }
         match self.pick(&["", "", "&", "|"]) {
@@ -136,8 +164,9 @@ impl Author {
             format!("event='{event}', time='1s'"),
         ];
         let end = self.pick(&ends);
+        let set = self.setting(drum);
         if !self.is_rich || self.rng.bool() {
-            return format!("{{ {end}, on=[{on}] }}");
+            return format!("{{ {set}{end}, on=[{on}] }}");
         }
         let when = self.condition(Some(drum), false);
         let to = self.rng.u8(1..=2);
@@ -149,31 +178,57 @@ impl Author {
             format!("{end}, on=['m if {when}']"),
             format!("event='{event}', on=['m for 1s']"),
         ];
-        format!("{{ {} }}", self.pick(&forms))
+        format!("{{ {set}{} }}", self.pick(&forms))
+    }
+
+    /// Every step names the set point, as one that did not would rightly be judged by `safe`.
+    fn setting(&self, drum: usize) -> &'static str {
+        if drum == 0 && self.additions.setpoint { "set={sp=5}, " } else { "" }
+    }
+
+    /// The keys that only drum `a` has.
+    fn keys_of_first(&mut self) -> Vec<String> {
+        let Additions { setpoint, edits, interlock, tests } = self.additions;
+        let driven = if self.is_rich { "" } else { ", 'r', 's'" };
+        let mut keys = vec![format!("inputs=['x', 'g', 'w'{driven}]")];
+        for (is_wanted, key) in [
+            (self.has_reading, "readings=[{name='t'}]"),
+            (setpoint, "setpoints=[{name='sp', range=[0, 10], safe=0}]"),
+            (edits, "parameters=[{name='d', default='1s', range=['1s', '2s']}]"),
+            (edits && self.rng.bool(), "recipes=[{name='short'}, {name='long', values={d='2s'}}]"),
+            (tests, "manual=true"),
+        ] {
+            keys.extend(is_wanted.then(|| key.to_owned()));
+        }
+        let witness = interlock.then(|| "{name='both', set='m & k', reset='false'}".to_owned());
+        let flags: Vec<String> = self.flag().into_iter().chain(witness).collect();
+        keys.push(format!("flags=[{}]", flags.join(", ")));
+        keys
     }
 
     fn drum(&mut self, drum: usize) -> String {
         let mut keys = vec![format!("[[drum]]\nname='{}'\nunit={}", NAMES[drum], drum + 1)];
         if drum == 0 {
-            let driven = if self.is_rich { "" } else { ", 'r', 's'" };
-            keys.push(format!("inputs=['x', 'g', 'w'{driven}]"));
-            keys.extend(self.has_reading.then(|| "readings=[{name='t'}]".into()));
-            keys.extend(self.flag());
+            keys.extend(self.keys_of_first());
         }
+        let has_interlock = drum == 0 && self.additions.interlock;
         let rule = match self.pick(&["on_when", "off_when"]) {
             key if self.is_rich && self.one_in(4) => {
                 format!(", {key}='{}'", self.condition(Some(drum), false))
             }
             _ => String::new(),
         };
-        keys.push(format!("outputs=[{{name='m'{rule}}}]"));
+        keys.push(match has_interlock {
+            true => "outputs=[{name='m', off_when='k'}, {name='k', off_when='m'}]".to_owned(),
+            false => format!("outputs=[{{name='m'{rule}}}]"),
+        });
         if drum > 0 || self.rng.bool() {
             let key = if self.is_rich && self.rng.bool() { "run_when" } else { "start_when" };
             keys.push(format!("{key}='{}'", self.condition(Some(drum), false)));
         }
         let guards = ["jog_when", "reset_when", "hold_when", "fault_when", "stop_when", "ack_when"];
         for key in &guards[..if self.is_rich { 6 } else { 4 }] {
-            if self.one_in(if self.is_rich { 6 } else { 4 }) {
+            if self.one_in(if self.is_rich && !self.additions.edits { 6 } else { 4 }) {
                 keys.push(format!("{key}='{}'", self.condition(Some(drum), true)));
             }
         }
@@ -186,8 +241,16 @@ impl Author {
         ] {
             keys.extend(self.one_in(odds).then(|| key.to_owned()));
         }
-        let home = if self.one_in(3) { "{}".into() } else { self.step(drum, "") };
-        keys.push(format!("steps=[{home}, {}]\n", self.step(drum, "'m'")));
+        let home = if self.one_in(3) {
+            format!("{{ {}on=[] }}", self.setting(drum))
+        } else {
+            self.step(drum, "")
+        };
+        let on = match has_interlock {
+            true => self.pick(&["'m', 'k'", "'m if a.x', 'k'", "'m', 'k if a.x'"]),
+            false => "'m'",
+        };
+        keys.push(format!("steps=[{home}, {}]\n", self.step(drum, on)));
         keys.join("\n")
     }
 
@@ -199,7 +262,7 @@ impl Author {
             format!("when='{set}'"),
             format!("set='{set}', reset='{}'", self.term(None, is_guard)),
         ];
-        Some(format!("flags=[{{name='r', {}}}]", self.pick(&forms)))
+        Some(format!("{{name='r', {}}}", self.pick(&forms)))
     }
 
     fn rungs(&mut self) -> String {
@@ -220,7 +283,7 @@ impl Author {
         self.pick(&idioms).into_iter().map(rung).collect()
     }
 
-    fn moves(&mut self, levels: &[Level]) -> Vec<Move> {
+    fn moves(&mut self, levels: &[Level], text: &str) -> Vec<Move> {
         use Button::{Acknowledge, Jog, Pause, Reset, Run, Stop};
         let presses = [Run, Stop, Pause, Acknowledge, Jog, Reset].map(Order::Press);
         let orders = presses.into_iter().chain([Order::GoTo(2)]);
@@ -242,6 +305,18 @@ impl Author {
                 [Some(false), Some(true), None].map(|it| Move::Write(vec![Act::Reading(it)])),
             );
         }
+        let mut more = Vec::new();
+        if self.additions.edits {
+            moves.push(Move::Retime);
+            more.extend([Act::Delay(1), Act::Delay(2)]);
+        }
+        if text.contains("recipes") {
+            more.extend([1, 2].map(|number| Act::Order(0, Order::Recipe(number))));
+        }
+        if self.additions.tests {
+            more.extend([false, true].map(|on| Act::Order(0, Order::Test(0, on))));
+        }
+        moves.extend(more.into_iter().map(|act| Move::Write(vec![act])));
         if self.has_device {
             moves.extend([Move::Flip, Move::Read, Move::Online, Move::Fail, Move::Rewire]);
         }
@@ -252,13 +327,17 @@ impl Author {
 impl Plant {
     pub fn generate(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
+        let mut has = |odds: u32| seed % 4 == 3 && rng.u32(..odds) == 0;
+        let additions =
+            Additions { setpoint: has(3), edits: has(2), interlock: has(3), tests: has(3) };
         let mut author = Author {
+            additions,
             drums: if rng.u32(..8) == 0 { 3 } else { 2 },
             is_layered: rng.bool(),
             has_device: rng.u32(..5) == 0,
             rungs_guard: rng.bool().then(|| rng.bool()),
             is_rich: seed % 2 == 1,
-            has_reading: seed % 5 == 4,
+            has_reading: seed % 5 == 4 || additions.setpoint,
             rng,
         };
         let mut drums: Vec<String> = (0..author.drums).map(|drum| author.drum(drum)).collect();
@@ -274,12 +353,21 @@ impl Plant {
                      read=[{{table='discrete', at=0, to=['a.w']}}]\n"
                 )
             };
-            if author.has_device { vec![wired(502), wired(503)] } else { vec![plain] }
+            let mut files =
+                if author.has_device { vec![wired(502), wired(503)] } else { vec![plain] };
+            if additions.edits {
+                files.extend(files.clone().iter().map(|file| with_longer_timers(file)));
+            }
+            files
         };
         let engine = |text: &String| Engine::new(Arc::clone(&load(text).program));
         let texts = files(&drums);
-        drums.reverse();
-        let twins = files(&drums).iter().filter(|_| author.is_layered).map(engine).collect();
+        drums[0] = drums[0].replace("safe=0", "safe=10");
+        if author.is_layered {
+            drums.reverse();
+        }
+        let has_twins = author.is_layered || additions.setpoint;
+        let twins = files(&drums).iter().filter(|_| has_twins).map(engine).collect();
 
         let mut levels = vec![Level::Input(X)];
         levels.extend(texts[0].contains("a.g").then_some(Level::Input(G)));
@@ -287,7 +375,8 @@ impl Plant {
             author.pick(&[Coil::Start, Coil::Start, Coil::Jog, Coil::Reset, Coil::Acknowledge]);
         levels.push(Level::Coil(author.rng.usize(..author.drums), coil));
         Self {
-            moves: author.moves(&levels),
+            moves: author.moves(&levels, &texts[0]),
+            is_layered: author.is_layered,
             drums: author.drums,
             has_device: author.has_device,
             compares,
@@ -297,4 +386,21 @@ impl Plant {
             levels,
         }
     }
+}
+
+/// The file with every timer of 1 s doubled, where that leaves the drums' shapes alone. A timer
+/// that a step shares is left too, so that both files have the same timers.
+fn with_longer_timers(file: &str) -> String {
+    let is_control = |line: &&str| line.split('=').next().is_some_and(|key| key.ends_with("_when"));
+    let others: String = file.lines().filter(|line| !is_control(line)).collect();
+    let mut file = file.to_owned();
+    for timer in ["for 1s", "within 1s"] {
+        let is_shared = others.replace("'m for 1s'", "").contains(timer);
+        let double = |line: &str| match is_control(&line) && !is_shared {
+            true => line.replace(timer, &timer.replace('1', "2")) + "\n",
+            false => format!("{line}\n"),
+        };
+        file = file.lines().map(double).collect();
+    }
+    file
 }

@@ -3,18 +3,18 @@
 use super::programs::{Act, G, Level, Move, NAMES, Plant};
 use super::world::{Outcome, World, rack};
 use crate::engine::{
-    Button, Cause, Change, Coil, Condition, DrumId, DrumState, Engine, Link, Mode, Order, Pattern,
-    Signal, Status,
+    BlockedReason, Button, Cause, Change, Coil, Condition, DrumId, DrumState, Engine, Link, Mode,
+    Order, Pattern, Signal, Status,
 };
 
-type Verdict = Result<(), String>;
+pub type Verdict = Result<(), String>;
 
 /// One move, with the states on each side of it.
-struct Case<'a> {
-    plant: &'a Plant,
-    before: &'a World,
-    step: &'a Move,
-    outcome: &'a Outcome,
+pub struct Case<'a> {
+    pub plant: &'a Plant,
+    pub before: &'a World,
+    pub step: &'a Move,
+    pub outcome: &'a Outcome,
 }
 
 pub fn check(plant: &Plant, before: &World, step: &Move, outcome: &Outcome) -> Verdict {
@@ -28,6 +28,7 @@ pub fn check(plant: &Plant, before: &World, step: &Move, outcome: &Outcome) -> V
             .and_then(|()| case.a_rewrite_does_nothing(drum))
             .and_then(|()| case.a_drum_that_stands_is_safe(drum, is))
             .and_then(|()| case.a_missing_reading_moves_nothing(drum, is))
+            .and_then(|()| case.check_additions(drum, was, is))
             .map_err(|broken| format!("Drum {name} breaks {broken}"))?;
     }
     case.nothing_depends_on_traffic().and_then(|()| case.the_unread_turns_nothing_on())
@@ -40,14 +41,8 @@ pub fn may_start(plant: &Plant, before: &World, step: &Move, outcome: &Outcome) 
         Move::Write(acts) => acts.iter().any(|&act| case.may_start(act)),
         Move::Flip => before.engine.link(rack()) == Link::Online,
         Move::Deadline => {
-            let is_dosing = |drum: usize| {
-                let status = before.status(drum);
-                let step = before.engine.program().charts[drum].step(status.step);
-                status.mode.is_running()
-                    && step.options().entries.iter().any(|it| it.length.is_some())
-            };
             before.outside.timers_may_start
-                || (0..plant.drums).any(is_dosing)
+                || case.is_any_dosing()
                 || outcome.changes.iter().any(|(_, change)| is_progress(*change))
         }
         _ => false,
@@ -55,7 +50,7 @@ pub fn may_start(plant: &Plant, before: &World, step: &Move, outcome: &Outcome) 
     by_itself || !(before.outside.is_blameless || *step == Move::Restart)
 }
 
-fn require(holds: bool, rule: &str) -> Verdict {
+pub fn require(holds: bool, rule: &str) -> Verdict {
     if holds { Ok(()) } else { Err(rule.to_owned()) }
 }
 
@@ -67,12 +62,12 @@ fn may_jog(status: Status) -> bool {
     matches!(status.mode, Mode::Frozen | Mode::Waiting | Mode::Timing)
 }
 
-fn is_progress(change: Change) -> bool {
+pub fn is_progress(change: Change) -> bool {
     matches!(change, Change::Completed(_))
         || matches!(change, Change::Stepped(_, cause) if cause.is_progress())
 }
 
-fn is_jog(change: Change) -> bool {
+pub fn is_jog(change: Change) -> bool {
     matches!(change, Change::Stepped(_, Cause::Jog))
 }
 
@@ -80,17 +75,30 @@ fn is_move(change: Change) -> bool {
     matches!(change, Change::Stepped(..) | Change::Completed(_))
 }
 
-fn holds(engine: &Engine, condition: &Condition) -> bool {
+pub fn holds(engine: &Engine, condition: &Condition) -> bool {
     engine.holds(condition) == Some(true)
 }
 
 impl Case<'_> {
-    fn acts(&self) -> &[Act] {
+    pub fn acts(&self) -> &[Act] {
         if let Move::Write(acts) = self.step { acts } else { &[] }
     }
 
-    fn presses(&self, drum: usize, button: Button) -> bool {
+    pub fn presses(&self, drum: usize, button: Button) -> bool {
         self.acts().contains(&Act::Order(drum, Order::Press(button)))
+    }
+
+    pub fn may_start_any(&self) -> bool {
+        may_start(self.plant, self.before, self.step, self.outcome)
+    }
+
+    /// Whether a deadline may be that of an output with a time.
+    pub fn is_any_dosing(&self) -> bool {
+        (0..self.plant.drums).any(|drum| {
+            let status = self.before.status(drum);
+            let step = self.before.engine.program().charts[drum].step(status.step);
+            status.mode.is_running() && step.options().entries.iter().any(|it| it.length.is_some())
+        })
     }
 
     /// Whether the move turns on a coil that a client last wrote off.
@@ -124,13 +132,19 @@ impl Case<'_> {
             && !lacks_reading
             && !puts_start_back
             && self.before.outside.unwritten == [false; 3]
+            && !self.has_unknowns()
+    }
+
+    /// Whether a set point, a timer from before a restart or a test may leave a condition unknown.
+    fn has_unknowns(&self) -> bool {
+        [self.before, &self.outcome.world].iter().any(|world| world.engine.has_unknowns())
     }
 
     fn may_start(&self, act: Act) -> bool {
         let outside = self.before.outside;
         match act {
             Act::Order(_, order) => order == Order::Press(Button::Run),
-            Act::Rewrite(_) => false,
+            Act::Rewrite(_) | Act::Delay(_) => false,
             Act::Reading(value) => value.is_some() && outside.has_reading,
             Act::Toggle(index) => match self.plant.levels[index] {
                 _ if outside.unwritten[index] => false,
@@ -156,7 +170,7 @@ impl Case<'_> {
             return Ok(());
         }
         require(was.fault.is_none(), "rule 1: a start with the acknowledgement is spent")?;
-        let is_asked = may_start(self.plant, self.before, self.step, self.outcome);
+        let is_asked = self.may_start_any();
         require(is_asked || self.can_chatter(), "rule 1")?;
         let (starts, others): (Vec<Act>, Vec<Act>) =
             self.acts().iter().partition(|&&act| self.may_start(act));
@@ -216,8 +230,17 @@ impl Case<'_> {
         // Reset and go-to win over it. A drum that has moved takes its Jog in the next scan.
         let jumps = |act: &Act| matches!(act, Act::Order(own, Order::GoTo(_) | Order::Press(Button::Reset)) if *own == drum);
         let is_overruled = self.acts().iter().any(jumps) || controls.reset.is_some();
+        let is_undecided = |world: &World| {
+            world
+                .engine
+                .reasons(DrumId::new(drum))
+                .blocked
+                .contains(&(Button::Jog, BlockedReason::WayUndecided))
+        };
+        let is_overruled =
+            is_overruled || is_undecided(self.before) || is_undecided(&self.outcome.world);
         // A drum that holds itself is held for part of every scan.
-        let is_overruled = is_overruled || (controls.hold.is_some() && self.plant.twins.is_empty());
+        let is_overruled = is_overruled || (controls.hold.is_some() && !self.plant.is_layered);
         let next = self.outcome.world.after(&Move::Tick, self.plant).unwrap();
         let is_late = next.has(drum, is_move) || !may_jog(next.world.status(drum));
         let has_moved = self.outcome.has(drum, is_move);
@@ -227,7 +250,7 @@ impl Case<'_> {
     /// Whether the move is an input, a start or a step's end, and has led to nothing of the other
     /// sort in any drum that `drum` may read.
     fn only_starts_happen(&self, drum: usize) -> bool {
-        let readable = if self.plant.twins.is_empty() { self.plant.drums } else { drum + 1 };
+        let readable = if !self.plant.is_layered { self.plant.drums } else { drum + 1 };
         let is_meant = |act: &Act| match *act {
             Act::Order(own, _) if own >= readable => true,
             Act::Toggle(index) if self.plant.levels[index] == Level::Input(G) => false,
@@ -269,11 +292,14 @@ impl Case<'_> {
         require(steps.count() <= scans, "rule 3: it moved twice in one scan")?;
         let Some(twin) = &self.outcome.world.twin else { return Ok(()) };
         let other = twin.status(twin.program().find(NAMES[drum]).unwrap());
-        require(other == is, "rule 3: the order of the drums matters")?;
+        require(other == is, "rule 3: the order of the drums matters, or a safe set point")?;
+        if !self.plant.is_layered {
+            return Ok(());
+        }
 
         let engine = &self.outcome.world.engine;
         let is_offline = self.plant.has_device && engine.link(rack()) != Link::Online;
-        if is_offline || self.lacks_reading(&self.outcome.world) {
+        if is_offline || self.lacks_reading(&self.outcome.world) || engine.has_unsettled_timer() {
             return Ok(());
         }
         let controls = &engine.program().chart(DrumId::new(drum)).controls;
@@ -296,7 +322,11 @@ impl Case<'_> {
             Move::Write(acts) => acts.iter().all(is_rewrite),
             step => matches!(step, Move::Tick | Move::Reload),
         };
-        if !is_idle || !self.before.is_at_rest() {
+        // A reload ends a test.
+        if !is_idle
+            || !self.before.is_at_rest()
+            || (*self.step == Move::Reload && self.is_testing())
+        {
             return Ok(());
         }
         let mut pairs =
@@ -322,13 +352,13 @@ impl Case<'_> {
             return Ok(());
         }
         let is_oscillating =
-            self.plant.twins.is_empty() && (!self.outcome.world.is_at_rest() || self.can_chatter());
+            !self.plant.is_layered && (!self.outcome.world.is_at_rest() || self.can_chatter());
         let acted = self.outcome.has(drum, |change| is_jog(change) || change == Change::Cleared);
         require(!acted || is_oscillating, "rule 4: it was jogged or acknowledged")
     }
 
     /// Whether a drum's running, or its output, may depend on itself. That never rests, and is an edge in every scan.
-    fn can_chatter(&self) -> bool {
+    pub fn can_chatter(&self) -> bool {
         let program = self.before.engine.program();
         program.drums().any(|(id, chart)| {
             let conditions = chart.controls.start.iter().chain(&chart.controls.hold);
@@ -350,10 +380,12 @@ impl Case<'_> {
         let engine = &self.outcome.world.engine;
         let chart = engine.program().chart(DrumId::new(drum));
         require(is.fault.is_none() || is.parked, "the rule that a fault parks")?;
-        require(!is.parked || is.outputs == chart.safe, "the rule that parking is safe")?;
+        let tested = is.testing.map_or(Pattern::NONE, |output| Pattern::NONE.with(output, true));
+        require(!is.parked || is.outputs & !tested == chart.safe, "the rule that parking is safe")?;
         require(!stands(is) || !is.mode.is_running(), "the rule that it stands")?;
         let entries = chart.step(is.step).conditional_outputs() & !chart.step(is.step).pattern;
-        let is_dosing = is.outputs & entries != Pattern::NONE && chart.output_rules.is_empty();
+        let is_dosing =
+            is.outputs & entries & !tested != Pattern::NONE && chart.output_rules.is_empty();
         require(
             is.mode.is_running() || !is_dosing,
             "the rule that an entry is on only while it runs",
@@ -372,7 +404,10 @@ impl Case<'_> {
             was_due || !self.outcome.has(drum, is_progress),
             "the rule that no step ends without its reading",
         )?;
-        require(is.outputs == Pattern::NONE, "the rule that nothing is on without its reading")
+        require(
+            is.outputs == Pattern::NONE || is.testing.is_some(),
+            "the rule that nothing is on without its reading",
+        )
     }
 
     /// Rule 5: a rung stays off if it would be off for some value of what is unread.

@@ -4,6 +4,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::rc::Rc;
 use std::time::Duration;
 
+use super::additions::Past;
 use super::programs::{Act, Level, Move, NAMES, Plant};
 use super::rules;
 use crate::engine::{
@@ -34,6 +35,7 @@ pub struct Outside {
     pub is_blameless: bool,
     /// Something that may has happened since no timer was last running.
     pub timers_may_start: bool,
+    pub past: Past,
 }
 
 #[derive(Clone)]
@@ -44,6 +46,8 @@ pub struct World {
     now: Duration,
     /// The last state that was due to be saved, and its fingerprint.
     saved: Rc<(Snapshot, u64)>,
+    /// The same of the twin, whose shape may differ.
+    twin_saved: Option<Rc<Snapshot>>,
 }
 
 /// A state, and what the move to it reported.
@@ -78,7 +82,8 @@ impl World {
             engine.scan(Duration::ZERO, &mut drop);
         }
         let outside = Outside { is_blameless: true, start_was_pressed: true, ..Outside::default() };
-        Self { saved: save(&engine), engine, twin, outside, now: Duration::ZERO }
+        let twin_saved = twin.as_ref().map(|twin| Rc::new(twin.snapshot()));
+        Self { saved: save(&engine), twin_saved, engine, twin, outside, now: Duration::ZERO }
     }
 
     pub fn key(&self) -> u64 {
@@ -108,6 +113,9 @@ impl World {
             Act::Reading(is_high) => {
                 let number = is_high.map_or(f64::NAN, |is_high| if is_high { 9.0 } else { 1.0 });
                 return (0, Order::Reading(0, Real(number)));
+            }
+            Act::Delay(seconds) => {
+                return (0, Order::Parameter(0, Real(f64::from(seconds) * 1000.0)));
             }
             Act::Toggle(index) => (index, !self.outside.written[index]),
             Act::Rewrite(index) => (index, self.outside.written[index]),
@@ -152,7 +160,7 @@ impl World {
             step,
             plant,
             world.outside,
-            &plant.engines[file],
+            (&plant.engines[file], &self.saved.0),
             &mut world.engine,
             now,
             report,
@@ -160,12 +168,21 @@ impl World {
         if !is_taken {
             return None;
         }
-        if let Some(twin) = &mut world.twin {
-            self.make(step, plant, world.outside, &plant.twins[file], twin, now, &mut drop);
+        if let Some((twin, saved)) = world.twin.as_mut().zip(self.twin_saved.as_deref()) {
+            self.make(
+                step,
+                plant,
+                world.outside,
+                (&plant.twins[file], saved),
+                twin,
+                now,
+                &mut drop,
+            );
         }
         let is_timing = *step == Move::Deadline && self.engine.is_timing_retentive();
         if is_timing || world.engine.revision() != self.engine.revision() {
             world.saved = save(&world.engine);
+            world.twin_saved = world.twin.as_ref().map(|twin| Rc::new(twin.snapshot()));
         }
 
         let mut outcome = Outcome { world, changes };
@@ -173,7 +190,9 @@ impl World {
         let is_blameless = outcome.world.is_at_rest() || !may_start;
         let timers_may_start =
             may_start || (self.outside.timers_may_start && *step != Move::Restart);
+        let past = rules::Case { plant, before: self, step, outcome: &outcome }.past();
         let world = &mut outcome.world;
+        world.outside.past = past;
         world.outside.is_blameless = is_blameless;
         world.outside.timers_may_start = timers_may_start && world.engine.has_running_timer();
         Some(outcome)
@@ -185,6 +204,7 @@ impl World {
         match step {
             Move::Flip => outside.wire ^= true,
             Move::Rewire => outside.file ^= 1,
+            Move::Retime => outside.file ^= plant.engines.len() / 2,
             Move::Restart => {
                 outside.unwritten = outside.written;
                 outside.has_reading = false;
@@ -199,6 +219,7 @@ impl World {
                             outside.start_was_pressed &= index != plant.levels.len() - 1;
                         }
                         Act::Reading(value) => outside.has_reading = value.is_some(),
+                        Act::Delay(_) => {}
                         Act::Order(_, order) => {
                             outside.start_was_pressed |= order == Order::Press(Button::Run);
                         }
@@ -219,7 +240,7 @@ impl World {
         step: &Move,
         plant: &Plant,
         outside: Outside,
-        new: &Engine,
+        (new, saved): (&Engine, &Snapshot),
         engine: &mut Engine,
         now: Duration,
         report: &mut impl FnMut(Event),
@@ -248,14 +269,14 @@ impl World {
                 vec![news(if is_online() { LinkNews::Offline } else { LinkNews::Failed })]
             }
             Move::Tick | Move::Deadline => Vec::new(),
-            Move::Reload | Move::Rewire => {
+            Move::Reload | Move::Rewire | Move::Retime => {
                 let old = std::mem::replace(engine, new.clone());
                 engine.take_over(&old).unwrap();
                 Vec::new()
             }
             Move::Restart => {
                 *engine = new.clone();
-                engine.restore(&self.saved.0);
+                engine.restore(saved);
                 Vec::new()
             }
         };
