@@ -20,7 +20,7 @@ pub enum Inhibit {
     Command,
     /// "Nor is a restart, a reload or a device coming back."
     Initialising,
-    /// "Nor is the end of a hold or of Reset."
+    /// "The end of a hold or of Reset is no new start either."
     Release,
     /// "Nor is the Start coil turning off."
     StartDropped,
@@ -30,8 +30,8 @@ pub enum Inhibit {
     OutputTest,
     /// "Nor is logic that goes on oscillating."
     Oscillation,
-    /// "A change that is no new start cannot become one by passing through other drums." This one
-    /// follows another rule in the shadow: it is held, say, only because a drum was stopped.
+    /// "A change that is not a new start cannot become one by passing through rungs or other drums."
+    /// This one follows another rule in the shadow: it is held, say, only because a drum was stopped.
     ShadowMode,
     /// The same, where it leaves its step by another way in the shadow, or not at all.
     ShadowExit,
