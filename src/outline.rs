@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use crate::config::syntax::duration;
 use crate::engine::{
-    Chart, Goto, Onward, Pattern, Purpose, SetpointRule, Settings, Source, Step, StepNumber,
-    StepRange,
+    Assignment, Chart, Goto, Onward, Pattern, Purpose, SetpointRule, Settings, Source, Step,
+    StepNumber, StepRange,
 };
 use crate::wording;
 
@@ -35,19 +35,31 @@ pub fn route(chart: &Chart, step: &Step) -> String {
             repeat.times.text
         ));
     }
+    parts.extend(
+        options
+            .choices
+            .iter()
+            .map(|it| format!("then {} if {}", step_name(chart, it.to), it.when.text)),
+    );
+    let then = if options.choices.is_empty() { "then" } else { "or else" };
     match options.onward {
         Onward::Following => {}
-        Onward::To(next) => parts.push(format!("then {}", step_name(chart, next))),
-        Onward::End => parts.push("then the end".into()),
+        Onward::To(next) => parts.push(format!("{then} {}", step_name(chart, next))),
+        Onward::End => parts.push(format!("{then} the end")),
     }
+    parts.extend(options.on_resume.map(|to| format!("resumes at {}", step_name(chart, to))));
     parts.join("; ")
 }
 
-/// What a step gives its set points.
+/// What a step gives its variables and set points.
 pub fn settings(chart: &Chart, step: &Step) -> String {
     let setpoints = chart.values_of(Purpose::Setpoint);
     let setting = |it: &SetpointRule| format!("{} = {}", setpoints[it.setpoint].name, it.text);
-    step.options().settings.iter().map(setting).collect::<Vec<_>>().join("; ")
+    let variables = chart.values_of(Purpose::Variable);
+    let assignment =
+        |it: &Assignment| format!("{} = {}", variables[it.variable].name, it.value.text);
+    let assignments = step.options().assignments.iter().map(assignment);
+    assignments.chain(step.options().settings.iter().map(setting)).collect::<Vec<_>>().join("; ")
 }
 
 /// A step's time, which is `time_ms` now, unless it has none.
@@ -80,6 +92,7 @@ pub fn values(chart: &Chart) -> Vec<(String, String)> {
             }
             Source::Parameter(_) => ("parameter", format!("{least} to {most}, default {default}")),
             Source::Switch(_) => ("parameter", format!("default {default}")),
+            Source::Variable(_) => ("variable", value.unit.clone()),
             Source::Counter(_) => continue,
         };
         parts.push((format!("{label} {}", value.name), text));
@@ -147,7 +160,11 @@ pub fn logic(chart: &Chart) -> Vec<(String, String)> {
             .reset
             .as_ref()
             .map(|reset| format!("set by {}; reset by {}", flag.set.text, reset.text));
-        parts.push((format!("flag {}", flag.name), latch.unwrap_or_else(|| flag.set.text.clone())));
+        let pulse = flag.was_true.map(|_| format!("one scan when {} rises", flag.set.text));
+        parts.push((
+            format!("flag {}", flag.name),
+            latch.or(pulse).unwrap_or_else(|| flag.set.text.clone()),
+        ));
     }
     for counter in &chart.counters {
         let reset =
@@ -160,7 +177,7 @@ pub fn logic(chart: &Chart) -> Vec<(String, String)> {
     parts
 }
 
-/// One cycle, with every loop run and no step skipped, and with no `goto` taken.
+/// One cycle, with every loop run and no step skipped, and with no `goto` or choice taken.
 #[derive(Debug, Default)]
 pub struct CycleEstimate {
     /// The sum of its steps' times.

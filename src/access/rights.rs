@@ -107,6 +107,7 @@ fn right_for(order: Order) -> Right {
         | Order::Mask { .. }
         | Order::Time(..)
         | Order::Parameter(..)
+        | Order::Variable(..)
         | Order::Count(..) => Right::Settings,
         Order::Test(..) => Right::Manual,
     }

@@ -86,6 +86,10 @@ impl<'a> Field<'a> {
         matches!(self.value, TomlValue::Table(_))
     }
 
+    pub fn is_list(self) -> bool {
+        matches!(self.value, TomlValue::List(_))
+    }
+
     pub fn is_empty_list(self) -> bool {
         matches!(self.value, TomlValue::List(items) if items.is_empty())
     }

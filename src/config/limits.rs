@@ -33,8 +33,14 @@ impl Scope {
         sources.dedup();
         if let Some(other) = sources.iter().find(|source| source.purpose() != Purpose::Parameter) {
             let name = self.value(*other).map_or("it", |value| &value.name);
+            let fix = match other.purpose() {
+                Purpose::Variable => {
+                    ": use a parameter, or compare the variable in an `event` or a `next`"
+                }
+                _ => "",
+            };
             return Err(format!(
-                "only parameters can stand here, as they have a range, and `{name}` is not one"
+                "only parameters can stand here, as they have a range, and `{name}` is not one{fix}"
             ));
         }
         if sources.len() > MOST_TRIED || !is_multilinear(formula) {

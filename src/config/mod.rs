@@ -9,7 +9,7 @@ mod hint;
 mod layout;
 mod limits;
 mod phrase;
-mod reach;
+
 mod render;
 mod report;
 mod scope;
@@ -23,6 +23,7 @@ pub mod syntax;
 mod tables;
 mod text;
 mod timers;
+mod traps;
 mod tree;
 mod usage;
 mod write;

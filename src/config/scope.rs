@@ -28,10 +28,11 @@ pub enum Sort {
     Reading,
     Setpoint,
     Parameter,
+    Variable,
 }
 
 impl Sort {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::Input,
         Self::Output,
         Self::Flag,
@@ -39,6 +40,7 @@ impl Sort {
         Self::Reading,
         Self::Setpoint,
         Self::Parameter,
+        Self::Variable,
     ];
 
     /// The sort of a value.
@@ -48,6 +50,7 @@ impl Sort {
             Purpose::Setpoint => Self::Setpoint,
             Purpose::Parameter => Self::Parameter,
             Purpose::Counter => Self::Counter,
+            Purpose::Variable => Self::Variable,
         }
     }
 
@@ -61,6 +64,7 @@ impl Sort {
             Self::Reading => "reading",
             Self::Setpoint => "setpoint",
             Self::Parameter => "parameter",
+            Self::Variable => "variable",
         }
     }
 }
@@ -108,7 +112,7 @@ fn members(chart: &Chart) -> Vec<Member> {
     for (index, flag) in chart.flags.iter().enumerate() {
         add(&flag.name, Sort::Flag, index, of_bit(flag.bit));
     }
-    for purpose in [Purpose::Reading, Purpose::Setpoint, Purpose::Parameter, Purpose::Counter] {
+    for purpose in Purpose::ALL {
         for (index, value) in chart.values_of(purpose).iter().enumerate() {
             let term = match value.source {
                 Source::Switch(at) => of_bit(at.bit(0)),

@@ -1,14 +1,14 @@
 //! The digest of a drum's shape. State files hold it, so the way it is worked out must not change.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use crc32fast::Hasher;
 
 use super::spelling::{self, Spelling};
 use super::syntax::name;
 use crate::engine::{
-    Chart, Condition, Entry, Formula, Goto, Onward, Program, Purpose, Shape, Signal, StepOptions,
-    Value,
+    Assignment, Chart, Condition, Entry, Formula, Goto, Onward, Program, Purpose, Shape, Signal,
+    StepOptions, Value,
 };
 
 /// Spells the parts of one program. Spelling does not count: letter case, spaces, `and` for `&`,
@@ -18,6 +18,8 @@ struct Speller<'a> {
     spelling: &'a Spelling,
     /// The conditions of each flag and counter.
     definitions: HashMap<Signal, Vec<&'a Condition>>,
+    /// The `rises` flags.
+    pulses: HashSet<Signal>,
 }
 
 /// The shape of each drum.
@@ -30,7 +32,9 @@ pub fn of_drums(program: &Program, spelling: &Spelling) -> Vec<Shape> {
             chart.counters.iter().map(|it| (Signal::Value(it.source()), it.conditions().collect())),
         );
     }
-    let speller = Speller { program, spelling, definitions };
+    let flags = program.charts.iter().flat_map(|chart| &chart.flags);
+    let pulses = flags.filter(|it| it.was_true.is_some()).map(|it| Signal::Bit(it.bit)).collect();
+    let speller = Speller { program, spelling, definitions, pulses };
     program.charts.iter().map(|chart| speller.shape(chart)).collect()
 }
 
@@ -87,7 +91,9 @@ impl Speller<'_> {
         let mut lines = Vec::new();
         for (number, step) in chart.numbered_steps() {
             lines.extend(
-                self.options(step.options()).into_iter().map(|line| format!("{number}: {line}")),
+                self.options(chart, step.options())
+                    .into_iter()
+                    .map(|line| format!("{number}: {line}")),
             );
         }
         for (from, goto) in &chart.gotos {
@@ -111,8 +117,14 @@ impl Speller<'_> {
         lines
     }
 
-    fn options(&self, options: &StepOptions) -> Vec<String> {
+    fn options(&self, chart: &Chart, options: &StepOptions) -> Vec<String> {
         let mut lines: Vec<String> = options.gotos.iter().map(|goto| self.goto(goto)).collect();
+        lines.extend(options.choices.iter().map(|choice| format!("next {}", self.goto(choice))));
+        lines.extend(options.on_resume.map(|step| format!("on resume {step}")));
+        for Assignment { variable, value } in &options.assignments {
+            let name = name::key(&chart.values_of(Purpose::Variable)[*variable].name);
+            lines.push(format!("assign {name} {}", self.formula(Some(&value.formula))));
+        }
         match options.onward {
             Onward::Following => {}
             Onward::To(step) => lines.push(format!("next {step}")),
@@ -168,8 +180,9 @@ impl Speller<'_> {
                     let spelled: Vec<String> =
                         conditions.iter().map(|it| self.condition(Some(it))).collect();
                     lines.insert(format!(
-                        "{}: {}",
+                        "{}: {}{}",
                         self.spelling.signal(signal),
+                        if self.pulses.contains(&signal) { "rises " } else { "" },
                         spelled.join(", ")
                     ));
                     open.extend(conditions);

@@ -210,6 +210,7 @@ fn member_order(
             return Err(format!("`{name}` is a set point, which only its drum's steps give"));
         }
         Sort::Reading => Order::Reading(index, Real(real(value)?)),
+        Sort::Variable => Order::Variable(index, Real(parser::number(value)?)),
         Sort::Parameter => {
             let number = match term {
                 Term::Signal(_) => switch(value)?.into(),

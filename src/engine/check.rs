@@ -158,6 +158,15 @@ impl Engine {
                     Err(Refusal::out_of_range(parameter, number))
                 }
             }
+            Order::Variable(index, Real(number))
+                if !chart.values_of(Purpose::Variable)[index].admits(number) =>
+            {
+                let variable = &chart.values_of(Purpose::Variable)[index].name;
+                refuse(
+                    ErrorKind::Value,
+                    format!("{variable} takes a number that fits a 32-bit float, and not {number}"),
+                )
+            }
             Order::Time(_, millis) if millis > MAX_TIME_MS => refuse(
                 ErrorKind::Value,
                 format!("a step's time is at most {MAX_TIME_MS} ms, not {millis}"),

@@ -77,6 +77,8 @@ pub enum Order {
     Reading(usize, Real),
     /// Sets the parameter at this place. A duration is in milliseconds.
     Parameter(usize, Real),
+    /// Sets the variable at this place.
+    Variable(usize, Real),
     /// Selects a recipe, from 1.
     Recipe(u16),
 }

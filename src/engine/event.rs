@@ -17,6 +17,8 @@ pub enum Cause {
     Branch,
     /// Its timeout passed, and it has `on_timeout`.
     Timeout,
+    /// It went on after an interruption, and the step has `on_resume`.
+    Resume,
     /// Jog.
     Jog,
     /// Go-to.
@@ -38,6 +40,7 @@ impl Cause {
             Self::Event => "event",
             Self::Branch => "goto",
             Self::Timeout => "timeout",
+            Self::Resume => "resume",
             Self::Jog => "jog",
             Self::GoTo => "go-to",
             Self::Reset => "reset",

@@ -57,7 +57,7 @@ pub use self::program::ids::{DeviceId, DrumId, MAX_STEPS, StepNumber, TimerId, U
 pub use self::program::kind::{Kind, MaskStyle, OnComplete, OnRestart};
 pub use self::program::rung::Rung;
 pub use self::program::signal::{DrumState, Signal, StepRange};
-pub use self::program::step::{Entry, Goto, Loop, Onward, Step, StepOptions};
+pub use self::program::step::{Assignment, Entry, Goto, Loop, Onward, Step, StepOptions};
 pub use self::program::stopped::Stopped;
 pub use self::program::trace::{Trace, TraceSort};
 pub use self::program::value::{
@@ -80,6 +80,7 @@ use self::memory::watch::Watch;
 use self::program::attributes::Attributes;
 use self::program::dependency_graph::DependencyGraph;
 use self::program::influence::Influence;
+use self::program::node::Node;
 
 /// Counters that go up whenever something worth saving changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -125,6 +126,8 @@ pub struct Engine {
     owes_admission: Vec<bool>,
     timers: Timers,
     causes: Causes,
+    /// The `rises` flags that have turned on since a scan last began.
+    pulses: Vec<Bit>,
     links: Links,
     /// What devices have read while they were offline.
     early_readings: BTreeMap<Source, Real>,
@@ -168,6 +171,9 @@ impl Engine {
             causes: Causes::new(
                 program.places,
                 if program.timers.is_empty() { 0 } else { 4 * markable },
+            ),
+            pulses: Vec::with_capacity(
+                graph.nodes().iter().filter(|it| matches!(it, Node::Pulse(..))).count(),
             ),
             links: Links::new(vec![LinkState::NEW; program.devices.len()]),
             phase: Phase::BeforeFirstScan,

@@ -45,7 +45,7 @@ impl Engine {
     }
 
     fn next_work(&self) -> Option<Duration> {
-        if self.queue.is_empty() { self.deadline } else { Some(self.now) }
+        if self.queue.is_empty() && self.pulses.is_empty() { self.deadline } else { Some(self.now) }
     }
 
     /// The instant of the last scan.

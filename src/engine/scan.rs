@@ -15,10 +15,11 @@ use super::logic::flags;
 use super::logic::reader::Reader;
 use super::logic::rungs::{self, IfUnknown};
 use super::logic::timers::{Moment, Run};
-use super::memory::image::{Permit, View};
+use super::memory::image::{Image, Permit, View};
 use super::memory::plc;
 use super::memory::quality::Quality;
 use super::program::bank::Pattern;
+use super::program::condition::Condition;
 use super::program::dependency_graph::Rank;
 use super::program::formula::Purpose;
 use super::program::ids::{DeviceId, DrumId, TimerId};
@@ -59,6 +60,7 @@ impl Engine {
         let now = self.now.max(now);
         let phase = std::mem::replace(&mut self.phase, Phase::Scanning);
         if phase == Phase::Scanning {
+            self.end_pulses(report);
             // What fell due before now happens at its own instant, so that nothing drifts.
             while let Some(due) = self.missed_deadline(now) {
                 self.set_clock(due, false);
@@ -170,19 +172,35 @@ impl Engine {
         }
         // An initial value is no edge, so the rungs use up its one-shots before any drum looks.
         self.queue.put_rungs_first();
-        if self.run_out_timers(true) {
-            while let Some(rank) = self.queue.take_before_rest() {
-                self.solve_node(rank, Stage::Ordinary, self.if_unknown(rank), report);
-            }
-        }
-        self.queue.restore_order();
+        self.run_out_timers(true);
+        self.solve_rungs_first(report);
         self.run_out_timers(false);
     }
 
+    /// Turns off the `rises` flags of the last scan. That passes through every rung before any drum
+    /// looks, or a drum could take the same rise twice.
+    fn end_pulses(&mut self, report: &mut impl FnMut(Event)) {
+        if self.pulses.is_empty() {
+            return;
+        }
+        self.queue.put_rungs_first();
+        while let Some(bit) = self.pulses.pop() {
+            self.image.write_bit(bit, false, Permit::Inhibited);
+        }
+        self.tell_readers();
+        self.solve_rungs_first(report);
+    }
+
+    /// Brings the rungs to rest , and leaves all else for the instant that follows.
+    fn solve_rungs_first(&mut self, report: &mut impl FnMut(Event)) {
+        while let Some(rank) = self.queue.take_before_rest() {
+            self.solve_node(rank, Stage::Ordinary, self.if_unknown(rank), report);
+        }
+        self.queue.restore_order();
+    }
+
     /// Lets the timers run out that are due and that initial values began, or else the others.
-    /// Says whether there were any.
-    fn run_out_timers(&mut self, of_initial_values: bool) -> bool {
-        let mut has_any = false;
+    fn run_out_timers(&mut self, of_initial_values: bool) {
         let mut from = 0;
         while let Some(index) = self.timers.schedule().next_due(from, self.now) {
             from = index + 1;
@@ -191,13 +209,12 @@ impl Engine {
             let Some(Run { permit, cause, .. }) = self.timers.run(id).filter(is_wanted) else {
                 continue;
             };
-            has_any = true;
+
             self.tell_readers();
             let influence = self.influence.timer(id);
             self.timers.run_out(id, influence, permit, &self.program, &mut self.image);
             self.tell_readers_of(cause);
         }
-        has_any
     }
 
     fn set_clock(&mut self, instant: Duration, is_first_scan: bool) {
@@ -236,7 +253,7 @@ impl Engine {
         self.image.clear_shadow();
         self.causes.end_instant();
         self.queue.end_instant(|rank| match self.graph.nodes()[rank] {
-            Node::Drum(id) => self.drums[id.index()].end_instant(),
+            Node::Drum(id) => self.drums[id.index()].end_instant(self.program.chart(id)),
             _ => false,
         });
         self.deadline = earliest(self.schedule.earliest(), self.timers.schedule().earliest());
@@ -318,6 +335,12 @@ impl Engine {
         let was_running = matches!(node, Node::Drum(id) if self.drums[id.index()].is_running());
         let program = &*self.program;
         let image = &mut self.image;
+        let is_found = |condition: &Condition, image: &Image| {
+            is_initialising
+                || self
+                    .causes
+                    .is_initial_value(Some(condition), Reader::new(image, program, View::Actual))
+        };
         match node {
             Node::Rung(_) | Node::Flag(..) => {
                 if let Some(coil) = node.coil(program) {
@@ -327,11 +350,16 @@ impl Engine {
             Node::Latch(drum, index) => {
                 flags::solve_latch(&program.chart(drum).flags[index], program, image, permit);
             }
+            Node::Pulse(drum, index) => {
+                let flag = &program.chart(drum).flags[index];
+                let is_found = is_found(&flag.set, image);
+                if flags::solve_pulse(flag, program, image, permit, is_found) {
+                    self.pulses.push(flag.bit);
+                }
+            }
             Node::Counter(drum, index) => {
                 let counter = &program.chart(drum).counters[index];
-                let reader = Reader::new(image, program, View::Actual);
-                let is_found =
-                    is_initialising || self.causes.is_initial_value(Some(&counter.up), reader);
+                let is_found = is_found(&counter.up, image);
                 flags::solve_counter(counter, program, image, permit, is_found);
             }
             Node::Timer(id) => self.solve_timer(id, permit, is_initialising),
@@ -374,7 +402,7 @@ impl Engine {
         match turn {
             Turn::Done => self.admit_outputs(id, stage),
             Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
-            Turn::SetpointsAreNew => self.queue.add(rank, &self.graph),
+            Turn::LogicIsNext => self.queue.add(rank, &self.graph),
         }
         if had_grace && !self.drums[id.index()].has_grace() {
             self.drop_stale_readings();
@@ -420,7 +448,7 @@ impl Engine {
         let reader = self.reader();
         match node {
             Node::Rung(index) => causes.of(&program.rungs[index].when.expression, reader),
-            Node::Flag(drum, index) | Node::Latch(drum, index) => {
+            Node::Flag(drum, index) | Node::Latch(drum, index) | Node::Pulse(drum, index) => {
                 causes.of_any(program.chart(drum).flags[index].conditions(), reader)
             }
             Node::Counter(drum, index) => {

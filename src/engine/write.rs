@@ -14,7 +14,7 @@ use super::memory::store::{Bit, Word};
 use super::program::formula::Purpose;
 use super::program::formula::Source;
 use super::program::ids::DrumId;
-use super::program::value::Real;
+use super::program::value::{Real, Value};
 
 /// What a write did beside moving drums.
 #[derive(Clone, Copy, Debug, Default)]
@@ -175,9 +175,10 @@ impl Engine {
                     && self.write_reading(source, number);
             }
             Order::Parameter(index, Real(number)) => {
-                let source = chart.values_of(Purpose::Parameter)[index].source;
-                let (words, bits) = source.encode(number + 0.0);
-                self.poke_number(source.at(), words, bits, effects)
+                self.poke_value(&chart.values_of(Purpose::Parameter)[index], number, effects)
+            }
+            Order::Variable(index, Real(number)) => {
+                self.poke_value(&chart.values_of(Purpose::Variable)[index], number, effects)
             }
             Order::Recipe(number) => {
                 self.poke_number(chart.recipes.at, 1, (number - 1).into(), effects)
@@ -207,6 +208,12 @@ impl Engine {
 
     fn poke_bit(&mut self, bit: Bit, on: bool, effects: &mut Effects) -> bool {
         self.poke(bit.word(), bit.mask(), every_bit(on), effects)
+    }
+
+    fn poke_value(&mut self, value: &Value, number: f64, effects: &mut Effects) -> bool {
+        // Adding 0 turns -0 into 0.
+        let (words, bits) = value.source.encode(number + 0.0);
+        self.poke_number(value.source.at(), words, bits, effects)
     }
 
     /// Writes a setting of up to four words, low word first. That is no start.

@@ -145,6 +145,7 @@ impl RowBuilder {
                 | Order::Time(..)
                 | Order::Mask { .. }
                 | Order::Parameter(..)
+                | Order::Variable(..)
                 | Order::Count(..),
             ) => Some("setting"),
             Command::Drum(..) => Some("command"),

@@ -145,8 +145,11 @@ pub fn registers(
                         .unwrap_or_else(|| from_word(own, value))
                 };
                 if !is_float || offset % 2 == 0 {
-                    let order =
-                        if purpose == Purpose::Reading { Order::Reading } else { Order::Parameter };
+                    let order = match purpose {
+                        Purpose::Reading => Order::Reading,
+                        Purpose::Variable => Order::Variable,
+                        _ => Order::Parameter,
+                    };
                     push(order(place, Real(number)));
                 }
             }

@@ -190,7 +190,7 @@ pub const COILS: [MapRow<BitItem>; 30] = {
 };
 
 #[rustfmt::skip]
-pub const REGISTERS: [MapRow<WordItem>; 38] = {
+pub const REGISTERS: [MapRow<WordItem>; 40] = {
     use Access::{Read, ReadWrite, Write};
     use WordItem as W;
     [
@@ -229,8 +229,10 @@ pub const REGISTERS: [MapRow<WordItem>; 38] = {
         row(7200, 2 * 64, W::Floats(Purpose::Setpoint), "setpoint", Read, "Set point, as a float").yielding(),
         row(7400, 2 * 64, W::Floats(Purpose::Parameter), "parameter", ReadWrite, "Parameter, as a float. A duration is in seconds, and true is 1").yielding(),
         row(7600, 2 * 64, W::Counters, "counter", ReadWrite, "Counter, 32 bits").yielding(),
+        row(7800, 2 * 64, W::Floats(Purpose::Variable), "variable", ReadWrite, "Variable, as a float").yielding(),
         row(8000, 64, W::Words(Purpose::Reading), "reading", ReadWrite, "Reading, as a signed word times 10 for each decimal. With no good value it reads -32768").yielding(),
         row(8200, 64, W::Words(Purpose::Setpoint), "setpoint", Read, "Set point, as such a word").yielding(),
         row(8400, 64, W::Words(Purpose::Parameter), "parameter", ReadWrite, "Parameter, as such a word").yielding(),
+        row(8600, 64, W::Words(Purpose::Variable), "variable", ReadWrite, "Variable, as such a word").yielding(),
     ]
 };

@@ -140,6 +140,7 @@ fn place(target: Target) -> (ModbusTable, u16) {
             Sort::Reading => float(Purpose::Reading, index),
             Sort::Setpoint => float(Purpose::Setpoint, index),
             Sort::Parameter => float(Purpose::Parameter, index),
+            Sort::Variable => float(Purpose::Variable, index),
         },
     }
 }

@@ -60,7 +60,7 @@ pub fn values<E>(
     mut read: impl FnMut(u16, usize) -> Result<Vec<u16>, E>,
 ) -> Result<Vec<Option<f64>>, E> {
     let mut numbers = Vec::new();
-    for purpose in [Purpose::Reading, Purpose::Setpoint, Purpose::Parameter, Purpose::Counter] {
+    for purpose in Purpose::ALL {
         let values = chart.values_of(purpose);
         let item = if purpose == Purpose::Counter {
             WordItem::Counters
@@ -105,11 +105,13 @@ pub fn write(command: Command, program: &Program, order: WordOrder) -> Option<(u
         Order::Heartbeat(value) => word(register(WordItem::Heartbeat, 0), value),
         Order::Mask { step, word: which, bits } => word(mask_address(step, which), bits),
         Order::Recipe(number) => word(register(WordItem::Recipe, 0), number),
-        Order::Reading(index, Real(number)) | Order::Parameter(index, Real(number)) => {
-            let purpose = if matches!(command, Order::Reading(..)) {
-                Purpose::Reading
-            } else {
-                Purpose::Parameter
+        Order::Reading(index, Real(number))
+        | Order::Parameter(index, Real(number))
+        | Order::Variable(index, Real(number)) => {
+            let purpose = match command {
+                Order::Reading(..) => Purpose::Reading,
+                Order::Variable(..) => Purpose::Variable,
+                _ => Purpose::Parameter,
             };
             let bits =
                 value::to_float(program.chart(drum).values_of(purpose).get(index)?, Some(number));
@@ -250,6 +252,8 @@ impl Block {
             flags: Pattern::NONE,
             outputs: Pattern::from_words(|word| self.word(WordItem::Outputs, word)),
             inputs: Pattern::from_words(|word| self.word(WordItem::Inputs, word)),
+            is_done: false,
+            resumes_at: None,
             left_on: Pattern::NONE,
             mask: Pattern::ALL,
             coils: self.word(WordItem::Commands, 0),

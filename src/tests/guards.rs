@@ -123,10 +123,7 @@ fn an_undecided_skip_keeps_outputs_off_though_that_undoes_the_event() {
 fn an_undecided_skip_loses_a_jog_and_yields_to_stop_and_reset() {
     let mut rig = rinser("time='5s'");
     rig.set("a.jog on").expect("step.1 & running");
-    assert_eq!(
-        rig.account().unavailable["jog"],
-        "it is not yet known whether a step is to be skipped"
-    );
+    assert_eq!(rig.account().unavailable["jog"], "it is not yet known which step comes next");
     assert_eq!(rig.wait("5s").status().mode, Mode::Held);
     rig.set("a.reset on, a.reset off").expect("motor & running");
     rig.wait("5s").set("a.stop, a.goto Done").expect("step.Done");

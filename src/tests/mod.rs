@@ -2,6 +2,7 @@
 
 mod bad_files;
 mod batches;
+mod choices;
 mod delayed_starts;
 mod devices;
 mod drum_map;
@@ -19,9 +20,11 @@ mod manuals;
 mod memory;
 mod motion;
 mod properties;
+mod pulses;
 mod reasons;
 mod reload;
 mod restart;
+mod resuming;
 pub mod rig;
 mod routes;
 mod rules;
@@ -37,6 +40,7 @@ mod state_files;
 mod timer_rules;
 mod timers;
 mod values;
+mod variables;
 mod warnings;
 mod wiring;
 

@@ -209,10 +209,9 @@ fn routes_entries_notes_and_a_row_of_units_read_as_spreadsheets_save_them() {
     ] {
         for bytes in encodings(&form) {
             let config = read("", &bytes).unwrap_or_else(|problems| panic!("{problems}\n{form}"));
-            assert_eq!(
-                (meaning(&config), config.warnings.to_string()),
-                (expected.clone(), String::new())
-            );
+            // Its Rinse step is skipped and has `end`, and nothing else is odd.
+            assert_eq!(config.warnings.headlines().count(), 1, "{}", config.warnings);
+            assert_eq!(meaning(&config), expected);
         }
     }
 }

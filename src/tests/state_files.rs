@@ -13,14 +13,16 @@ pub const VERSION_2: &str = include_str!("../../tests/fixtures/version-2.state")
 pub const VERSION_3: &str = include_str!("../../tests/fixtures/version-3.state");
 pub const VERSION_4: &str = include_str!("../../tests/fixtures/version-4.state");
 
-/// A drum for what format 4 added.
-const SPINNER: &str = "[[drum]]\nname='spinner'\nunit=9\nretentive=false\nautostart=true
-    inputs=['spin']\nhold_when='spin within 60s'\nsteps=[{time='1h'}]";
+/// Drums for what format 4 added.
+const FORMAT_4_DRUMS: &str = "[[drum]]\nname='spinner'\nunit=9\nretentive=false\nautostart=true
+    inputs=['spin']\nhold_when='spin within 60s'\nsteps=[{time='1h'}]
+    [[drum]]\nname='scale'\nunit=10\nvariables=[{name='fills'}]
+    steps=[{time='1h', set={fills='fills + 1'}, on_resume=2}, {time='1h'}]";
 
 /// The state that the fixtures hold.
 fn worked() -> Rig {
-    let mut rig = Rig::new(&format!("{PLANT}\n{SPINNER}"));
-    rig.set("spinner.spin on, spinner.spin off, spinner.stop");
+    let mut rig = Rig::new(&format!("{PLANT}\n{FORMAT_4_DRUMS}"));
+    rig.set("spinner.spin on, spinner.spin off, spinner.stop, scale.run");
     rig.set(
         "wash.preset 2, wash.mask.3 0x0004, wash.time.1 90min, V3001 77, C105 on, wash.start on, X6 on, wash.door on",
     )
@@ -40,11 +42,12 @@ fn a_file_of_each_format_version_opens_whole() {
 }
 
 #[test]
-fn format_4_has_timers_and_stops() {
+fn format_4_has_timers_stops_and_variables() {
     let (_, snapshot) = format::decode(VERSION_4.as_bytes()).unwrap();
-    let mut rig = Rig::restored(&format!("{PLANT}\n{SPINNER}"), &snapshot);
+    let mut rig = Rig::restored(&format!("{PLANT}\n{FORMAT_4_DRUMS}"), &snapshot);
     rig.expect("spinner.parked").set("spinner.run").wait("59s").expect("!spinner.running");
     rig.wait("1s").expect("spinner.running");
+    rig.set("scale.run").expect("scale.step.2 & scale.fills == 1");
 }
 
 fn opens_whole(file: &str) {

@@ -70,3 +70,73 @@ fn a_role_whose_address_is_a_writers_is_warned_of() {
     assert!(warnings(role).contains("127.0.0.8/32 has every right on the plain port anyway"));
     assert_eq!(warnings(&format!("modbus.writers = []\n{role}")), "");
 }
+
+fn chart_warnings(keys: &str) -> String {
+    load(&drum(&format!("inputs=['x']\n{keys}"))).warnings.to_string()
+}
+
+#[test]
+fn each_trap_is_named_once_with_its_cure() {
+    for (keys, trap, cure) in [
+        (
+            "steps=[{time='1s'}, {time='1s', skip_when='x', next=1}]",
+            "goes back to step 1 even when it is skipped",
+            "a list in `next`",
+        ),
+        (
+            "steps=[{time='1s'}, {time='1s', skip_when='x', end=true}]",
+            "ends the cycle even when it is skipped",
+            "a list in `next`",
+        ),
+        ("steps=[{event='x & !(x for 20ms)'}]", "move the drum twice", "`rises`"),
+        (
+            "steps=[{time='1s', goto={when='!(x for 1ms) & x', to=1}}]",
+            "move the drum twice",
+            "`rises`",
+        ),
+        (
+            "flags=[{name='f', when='x & !(x for 20ms)'}]\nsteps=[{event='f'}]",
+            "move the drum twice",
+            "`rises`",
+        ),
+        (
+            "steps=[{name='A', event='x & step.A for 5s'}]",
+            "counts on while the drum is parked",
+            "two steps",
+        ),
+        (
+            "steps=[{time='9s', goto={when='step.1 for 5s', to=2}}, {time='1s'}]",
+            "counts on while",
+            "two steps",
+        ),
+        (
+            "goto={when='x', from='1..2', to=3}\nsteps=[{time='1s'}, {time='1s'}, {time='1s', repeat={from=1, times=2}}]",
+            "lands in step 3, whose loop then runs step 1 again",
+            "below the loop",
+        ),
+        (
+            "steps=[{event='false', goto={when='x', to=3}}, {time='1s'}, {time='1s'}]",
+            "only Jog reaches step 2",
+            "`goto`",
+        ),
+    ] {
+        let warnings = chart_warnings(keys);
+        assert!(warnings.contains(trap) && warnings.contains(cure), "{keys}: {warnings}");
+        assert_eq!(warnings.matches("warning:").count(), 1, "{keys}: {warnings}");
+    }
+}
+
+#[test]
+fn a_chart_that_only_looks_like_a_trap_gets_no_warning() {
+    for keys in [
+        "steps=[{time='1s'}, {time='1s', skip_when='x', next=3}, {time='1s'}]",
+        "steps=[{event='x & !(running for 20ms)'}]",
+        "steps=[{time='1s'}, {event='step.1 for 5s | (step.2 & running) for 5s'}]",
+        "steps=[{time='1s'}, {time='1s', goto={when='x', to=1}, repeat={from=1, times=2}}]",
+        "steps=[{time='1s', goto={when='x', to=3}}, {time='1s', repeat={from=1, times=2}}, {time='1s'}]",
+        "steps=[{time='1s', end=true, next={when='x', to=2}}, {time='1s'}]",
+        "steps=[{time='1s', end=true, on_resume=2}, {time='1s', next=1}]",
+    ] {
+        assert_eq!(chart_warnings(keys), "", "{keys}");
+    }
+}

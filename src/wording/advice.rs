@@ -50,7 +50,7 @@ pub fn blocked_reason(blocked_reason: BlockedReason, reasons: &Reasons) -> Strin
         BlockedReason::InReset => "the drum is in reset".into(),
         BlockedReason::Held => "the drum is held".into(),
         BlockedReason::NoWayOn => "every step that this one leads to is skipped or blank".into(),
-        BlockedReason::WayUndecided => "it is not yet known whether a step is to be skipped".into(),
+        BlockedReason::WayUndecided => "it is not yet known which step comes next".into(),
         BlockedReason::NoJog => "this kind of drum has no Jog".into(),
     }
 }

@@ -143,6 +143,9 @@ fn describe_order(order: Order, chart: &Chart, f: &mut fmt::Formatter<'_>) -> fm
             let shown = if parameter.measure == Measure::Number { figure } else { value };
             write!(f, "parameter {} = {}", parameter.name, shown(Some(parameter), Some(number)))
         }
+        Order::Variable(index, Real(number)) => {
+            write!(f, "variable {} = {number}", chart.values_of(Purpose::Variable)[index].name)
+        }
         Order::Recipe(number) => {
             write!(f, "recipe {} selected", chart.recipes.all[usize::from(number) - 1].name)
         }

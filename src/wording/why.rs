@@ -11,6 +11,9 @@ use crate::engine::{
 pub fn why(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) -> String {
     let halt = match status.fault {
         Some(code) => Some(fault(code, status.step, &reasons.first_out, chart, program)),
+        None if status.is_done && (status.complete || reasons.stopped_by.is_empty()) => {
+            Some("the cycle is done: Run begins the next".into())
+        }
         None if !reasons.stopped_by.is_empty() => Some(format!("parked by {}", reasons.stopped_by)),
         None => status.parked.then(|| "parked until a new start".into()),
     };
@@ -18,7 +21,15 @@ pub fn why(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program)
         let blocked = if status.outputs.is_on(output) { "" } else { ", which off_when keeps off" };
         format!("testing {}{blocked}", chart.outputs.label(output))
     });
-    let parts = [halt, test, mode(status, reasons, chart, program), left_on(status, chart)];
+    let resume = status.resumes_at.map(|step| {
+        let needs_run = status.parked || status.paused || status.mode == Mode::Frozen;
+        format!(
+            "{} go on at step {}",
+            if needs_run { "Run will" } else { "it will" },
+            chart.step_label(step)
+        )
+    });
+    let parts = [halt, test, mode(status, reasons, chart, program), resume, left_on(status, chart)];
     parts.into_iter().flatten().collect::<Vec<String>>().join("; ")
 }
 

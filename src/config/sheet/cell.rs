@@ -56,15 +56,16 @@ pub fn gotos(cell: &str) -> Result<Vec<(&str, &str)>, String> {
         format!("`{goto}` does not say when: write one such as `Drain if stop`, or use the `next step` column")
     })
     };
-    cell.split([';', '；', '\n'])
-        .map(str::trim)
-        .filter(|goto| !goto.is_empty())
-        .map(split)
-        .collect()
+    entries(cell).map(split).collect()
+}
+
+/// The entries of a cell that lists several.
+pub fn entries(cell: &str) -> impl Iterator<Item = &str> {
+    cell.split([';', '；', '\n']).map(str::trim).filter(|entry| !entry.is_empty())
 }
 
 /// What stands before the last `if`, and after it. A step's name may have one too.
-fn split_at_if(text: &str) -> Option<(&str, &str)> {
+pub fn split_at_if(text: &str) -> Option<(&str, &str)> {
     let lower = text.to_ascii_lowercase();
     let is_word = |&at: &usize| {
         text[..at].ends_with(char::is_whitespace)

@@ -18,17 +18,19 @@ pub enum Heading {
     End,
     Goto,
     OnTimeout,
+    OnResume,
     SkipWhen,
     RepeatFrom,
     RepeatTimes,
 }
 
 /// The headings of several words. None could be an output's name.
-const PHRASES: [(&str, Heading); 7] = [
+const PHRASES: [(&str, Heading); 8] = [
     ("next step", Heading::Next),
     ("end of cycle", Heading::End),
     ("go to", Heading::Goto),
     ("on timeout", Heading::OnTimeout),
+    ("on resume", Heading::OnResume),
     ("skip when", Heading::SkipWhen),
     ("repeat from", Heading::RepeatFrom),
     ("repeat times", Heading::RepeatTimes),
@@ -130,7 +132,7 @@ pub enum Column {
     /// It is for notes, or else its heading is wrong, which has been reported.
     Ignored,
     Known(Heading),
-    /// The set point that it gives, by name.
+    /// The set point or the variable that it gives, by name.
     Setpoint(String),
     /// The outputs that it turns on. A point may be more than one.
     Output(Vec<usize>),

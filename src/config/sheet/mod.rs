@@ -18,6 +18,8 @@ use super::syntax::{duration, name, point};
 use super::tables::bank::Declaration;
 use super::tables::steps::StepDraft;
 use super::{Context, text};
+use crate::config::phrase::{Phrase, Resolver};
+use crate::config::tables::routes::GotoDraft;
 use crate::engine::{Purpose, Value};
 
 /// The outputs and steps of the sheet that `field` names. The outputs are `listed`, if the drum
@@ -136,6 +138,41 @@ pub(super) fn read(
     (outputs, sheet.steps(titles, body, grid.separator))
 }
 
+/// What a cell under `next step` says, such as `Top up if net < low; Alarm`: its entries that have
+/// a condition, and the step for when none is true. A step's whole name is always that step.
+pub(super) fn split_next(
+    cell: &Phrase,
+    resolver: Resolver<'_>,
+) -> (Vec<GotoDraft>, Option<Phrase>) {
+    let is_step =
+        |text: &str| resolver.own.is_some_and(|own| resolver.scope.steps(own).find(text).is_ok());
+    let part = |text: &str| Phrase { text: text.trim().to_owned(), ..cell.clone() };
+    // A spreadsheet may show a whole number as `3.0`.
+    let step =
+        |text: &str| part(&cell::whole(text.trim()).map_or(text.to_owned(), |it| it.to_string()));
+    if is_step(&cell.text) {
+        return (Vec::new(), Some(cell.clone()));
+    }
+    let mut choices = Vec::new();
+    let mut otherwise: Option<Phrase> = None;
+    for entry in cell::entries(&cell.text) {
+        match (&otherwise, cell::split_at_if(entry).filter(|_| !is_step(entry))) {
+            (Some(last), _) => resolver.error(
+                cell,
+                format!(
+                    "`{entry}` is never tried, as `{}` has no `if`: put that one last",
+                    last.text
+                ),
+            ),
+            (None, Some((to, when))) => {
+                choices.push(GotoDraft { when: part(when), to: step(to), from: None })
+            }
+            (None, None) => otherwise = Some(step(entry)),
+        }
+    }
+    (choices, otherwise)
+}
+
 /// Whether a row gives the columns' units: it has one under a time, and no number where a step would.
 fn is_units(row: &Row, header: &Row) -> bool {
     let heading = |index: usize| Heading::parse(header.cells.get(index)?);
@@ -151,11 +188,12 @@ fn is_units(row: &Row, header: &Row) -> bool {
         && !row.filled().any(is_numbered)
 }
 
-/// The column of the set point that a heading names, which may have its unit in brackets.
+/// The column of the set point or variable that a heading names, which may have its unit in brackets.
 fn setpoint_column(cell: &str, values: &[Value]) -> Option<Column> {
     let key = name::key(cell.split(['(', '[', '（', '/']).next()?.trim());
     let is_it = |value: &&Value| {
-        value.source.purpose() == Purpose::Setpoint && name::key(&value.name) == key
+        matches!(value.source.purpose(), Purpose::Setpoint | Purpose::Variable)
+            && name::key(&value.name) == key
     };
     values.iter().find(is_it).map(|setpoint| Column::Setpoint(setpoint.name.clone()))
 }

@@ -260,7 +260,8 @@ impl Sheet<'_> {
             Heading::Timeout(_) => step.timeout = Some(time(SHORTEST)?),
             Heading::Mask => step.mask = Some((Pattern::new(bits::parse(cell)?), step.place)),
             Heading::Event => step.event = Some(phrase(cell)),
-            Heading::Next => step.options().next = Some(numbered(cell)),
+            Heading::Next => step.options().next_cell = Some(numbered(cell)),
+            Heading::OnResume => step.options().on_resume = Some(numbered(cell)),
             Heading::End
                 if cell::peg(cell).map_err(|_| {
                     format!("`{cell}` is neither yes nor no: write x, or nothing")

@@ -4,9 +4,9 @@ use super::bank::Declaration;
 use super::routes::{GotoDraft, OptionsDraft};
 use super::{flags, settings};
 use crate::config::phrase::{Phrase, Resolver};
-use crate::config::reach;
 use crate::config::report::{Place, Report};
 use crate::config::scope::Scope;
+use crate::config::traps;
 use crate::config::usage::Driver;
 use crate::engine::{Chart, Controls, DrumId, OutputRule, Settings, StepNumber, Store};
 
@@ -51,10 +51,11 @@ pub fn finish_all(
         draft.resolve_drum(resolver);
         draft.resolve_steps(resolver);
         settings::foresee_times(&draft.chart, initial);
-        // A jump that is in error would make its step look as if nothing reached it.
-        if draft.chart.has_routes && report.errors() == errors {
+        // What is in error would make a step look blank, or as if nothing reached it.
+        if report.errors() == errors {
             let places: Vec<Place> = draft.steps.iter().map(|(place, ..)| *place).collect();
-            reach::review(&draft.chart, Settings::new(&draft.chart, initial), &places, report);
+            let settings = Settings::new(&draft.chart, initial);
+            traps::review(DrumId::new(index), &draft.chart, settings, &places, report);
         }
         flag_places.push(draft.flags.iter().map(|flag| flag.entry.place).collect());
         drivers.extend(draft.drivers);

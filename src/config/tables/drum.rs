@@ -26,16 +26,16 @@ use crate::engine::{
 };
 
 #[rustfmt::skip]
-const KEYS: [&str; 35] = [
+const KEYS: [&str; 36] = [
     "name", "unit", "kind", "on_complete", "retentive", "on_restart", "autostart", "preset", "timebase",
     "outputs", "inputs", "safe", "start_when", "jog_when", "reset_when", "hold_when", "fault_when", "watchdog",
     "steps", "chart", "counter", "mask_at", "output_word", "preset_at",
     "run_when", "stop_when", "ack_when", "goto", "flags", "counters",
-    "readings", "setpoints", "parameters", "recipes", "manual",
+    "readings", "setpoints", "parameters", "recipes", "variables", "manual",
 ];
 /// The keys that only a native drum has.
-const NATIVE_KEYS: [&str; 7] =
-    ["goto", "flags", "counters", "readings", "setpoints", "parameters", "recipes"];
+const NATIVE_KEYS: [&str; 8] =
+    ["goto", "flags", "counters", "readings", "setpoints", "parameters", "recipes", "variables"];
 const MAX_DRUMS: usize = 247;
 
 pub fn read_all(
@@ -97,9 +97,9 @@ fn read(
     }
 
     let values = ValueDrafts::read(table, binder.layout);
-    let parameters =
-        &values.all[values.all.partition_point(|it| it.source.purpose() < Purpose::Parameter)..];
-    let recipes = values::read_recipes(table, parameters, binder.layout);
+    let is_parameter = |it: &&Value| it.source.purpose() == Purpose::Parameter;
+    let parameters: Vec<Value> = values.all.iter().filter(is_parameter).cloned().collect();
+    let recipes = values::read_recipes(table, &parameters, binder.layout);
     let (outputs, drafts) = read_chart(table, kind, &values.all, context, binder.layout);
     let inputs = bank::read(table, "inputs", Pattern::BITS, binder.layout).unwrap_or_default();
     for field in
@@ -167,7 +167,7 @@ fn read(
         loops: Vec::new(),
         has_routes: false,
         output_rules: Vec::new(),
-        values: values.all.into_iter().chain(counters.iter().map(values::of_counter)).collect(),
+        values: values.with_counters(&counters),
         recipes,
         readings_used: Vec::new(),
         names_check: 0,

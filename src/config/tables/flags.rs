@@ -15,9 +15,10 @@ use crate::engine::{Chart, Condition, Counter, Expression, Flag, Pattern, Signal
 /// A flag or a counter, with its conditions still text.
 pub struct FlagDraft {
     pub entry: Declaration,
-    /// `when`, `set` or `up`
+    /// `when`, `set`, `rises` or `up`
     on: Option<Phrase>,
     reset: Option<Phrase>,
+    is_pulse: bool,
 }
 
 /// What stands for a condition until the second pass.
@@ -33,7 +34,10 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
     let read = |table: TomlTable<'_>| {
         table.either("when", "set");
         table.either("when", "reset");
-        let (on, reset) = match table.get("when") {
+        for key in ["when", "set", "reset"] {
+            table.either("rises", key);
+        }
+        let (on, reset) = match table.get("when").or(table.get("rises")) {
             Some(when) => (Some(when), None),
             None if table.get("set").is_none() && table.get("reset").is_none() => {
                 (table.require("when", "\"air & !door\", or `set` and `reset` for a latch"), None)
@@ -45,9 +49,10 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
             entry,
             on: on.and_then(Phrase::read),
             reset: reset.and_then(Phrase::read),
+            is_pulse: table.get("rises").is_some(),
         })
     };
-    let tables = drum.tables("flags", Pattern::BITS, &["name", "when", "set", "reset"]);
+    let tables = drum.tables("flags", Pattern::BITS, &["name", "when", "set", "reset", "rises"]);
     let drafts: Vec<FlagDraft> = tables.into_iter().filter_map(read).collect();
     let first = layout.store.allocate(drafts.len().div_ceil(16));
     let flag = |(index, draft): (usize, &FlagDraft)| Flag {
@@ -55,6 +60,7 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
         bit: first.bit(index),
         set: unresolved(),
         reset: draft.reset.as_ref().map(|_| unresolved()),
+        was_true: draft.is_pulse.then(|| layout.store.allocate(1).bit(0)),
     };
     (drafts.iter().enumerate().map(flag).collect(), drafts)
 }
@@ -63,7 +69,12 @@ pub fn read_counters(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Counter>,
     let read = |table: TomlTable<'_>| {
         let on = table.require("up", "\"step.Clamp\"").and_then(Phrase::read);
         let entry = bank::named(table, "\"tries\"", layout)?;
-        Some(FlagDraft { entry, on, reset: table.get("reset").and_then(Phrase::read) })
+        Some(FlagDraft {
+            entry,
+            on,
+            reset: table.get("reset").and_then(Phrase::read),
+            is_pulse: false,
+        })
     };
     let tables = drum.tables("counters", Pattern::BITS, &["name", "up", "reset"]);
     let drafts: Vec<FlagDraft> = tables.into_iter().filter_map(read).collect();

@@ -1,15 +1,15 @@
-//! Where a step goes: `next`, `end`, `goto`, `on_timeout`, `skip_when` and `repeat`.
+//! Where a step goes: `next`, `end`, `goto`, `on_timeout`, `on_resume`, `skip_when` and `repeat`.
 
 use std::time::Duration;
 
 use super::{entries, settings};
 use crate::config::field::{Field, TomlTable};
 use crate::config::phrase::{Phrase, Resolver};
-use crate::config::spelling;
 use crate::config::syntax::duration::SHORTEST;
+use crate::config::{sheet, spelling};
 use crate::engine::{
-    Chart, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber, StepOptions,
-    StepRange,
+    Assignment, Chart, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber,
+    StepOptions, StepRange,
 };
 
 const MAX_GOTOS: usize = 64;
@@ -26,7 +26,13 @@ pub struct GotoDraft {
 /// What a step has beyond a pattern, a time and an event, as it was written.
 #[derive(Clone, Debug, Default)]
 pub struct OptionsDraft {
+    /// The entries of `next` that have a condition.
+    pub choices: Vec<GotoDraft>,
+    /// The one that has none.
     pub next: Option<Phrase>,
+    /// A sheet's cell for both. It can be told from a step's name only once those are known.
+    pub next_cell: Option<Phrase>,
+    pub on_resume: Option<Phrase>,
     pub end: Option<Phrase>,
     pub gotos: Vec<GotoDraft>,
     pub on_timeout: Option<Phrase>,
@@ -35,7 +41,7 @@ pub struct OptionsDraft {
     pub repeat_times: Option<Phrase>,
     /// Outputs, each with what follows its name.
     pub entries: Vec<(Pattern, Phrase)>,
-    /// Set points by name, each with what it is given.
+    /// Set points and variables by name, each with what it is given.
     pub settings: Vec<(String, Phrase)>,
     /// A time that parameters give.
     pub time: Option<Phrase>,
@@ -69,6 +75,39 @@ pub fn read_gotos(owner: TomlTable<'_>, keys: &[&str]) -> Vec<GotoDraft> {
     items.into_iter().filter_map(read).collect()
 }
 
+/// A step's `next`: its entries that have a condition, and the step for when none is true.
+fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Phrase>) {
+    let items = match step.get("next") {
+        None => Vec::new(),
+        Some(field) if field.is_list() => field.items(MAX_GOTOS),
+        Some(field) => vec![field],
+    };
+    let mut choices = Vec::new();
+    let mut otherwise = None;
+    for item in items {
+        if otherwise.is_some() {
+            item.error(
+                "this entry is never tried, as the one before it has no `when`: put that one last",
+            );
+        } else if !item.is_table() {
+            otherwise = Phrase::read_or_number(item);
+        } else if let Some(table) = item.table(&["when", "to"]) {
+            let to = table.require("to", "\"Drain\"").and_then(Phrase::read_or_number);
+            match table.get("when") {
+                None => otherwise = to,
+                Some(when) => {
+                    choices.extend(Phrase::read(when).zip(to).map(|(when, to)| GotoDraft {
+                        when,
+                        to,
+                        from: None,
+                    }))
+                }
+            }
+        }
+    }
+    (choices, otherwise)
+}
+
 impl OptionsDraft {
     /// Those of a step's table, but for its entries.
     pub fn read(step: TomlTable<'_>) -> Self {
@@ -76,8 +115,11 @@ impl OptionsDraft {
         let of_repeat =
             |key, example| repeat?.require(key, example).and_then(Phrase::read_or_number);
         let end = step.get("end").filter(|field| field.read(Field::boolean) == Some(true));
+        let (choices, next) = read_next(step);
         Self {
-            next: step.get("next").and_then(Phrase::read_or_number),
+            choices,
+            next,
+            on_resume: step.get("on_resume").and_then(Phrase::read_or_number),
             end: end.map(|field| Phrase::new(field, "")),
             gotos: read_gotos(step, &["when", "to"]),
             on_timeout: step.get("on_timeout").and_then(Phrase::read_or_number),
@@ -99,6 +141,8 @@ impl OptionsDraft {
     pub fn phrases(&self) -> impl Iterator<Item = &Phrase> {
         let single = [
             &self.next,
+            &self.next_cell,
+            &self.on_resume,
             &self.end,
             &self.on_timeout,
             &self.skip_when,
@@ -108,7 +152,7 @@ impl OptionsDraft {
             &self.timeout,
         ];
         let settings = self.settings.iter().map(|(_, phrase)| phrase);
-        let gotos = self.gotos.iter().map(|goto| &goto.when);
+        let gotos = self.gotos.iter().chain(&self.choices).map(|goto| &goto.when);
         single
             .into_iter()
             .flatten()
@@ -124,8 +168,17 @@ impl OptionsDraft {
 
     /// Gives step `number` of `chart` its options, and the chart any loop that ends there.
     pub fn resolve(&self, number: StepNumber, chart: &mut Chart, resolver: Resolver<'_>) {
-        if let (Some(_), Some(end)) = (&self.next, &self.end) {
-            resolver.error(end, "give `next` or `end`, not both");
+        let (choices, next) = match &self.next_cell {
+            Some(cell) => sheet::split_next(cell, resolver),
+            None => (self.choices.clone(), self.next.clone()),
+        };
+        if let (Some(_), Some(end)) = (&next, &self.end) {
+            let fix = if choices.is_empty() {
+                "give `next` or `end`, not both"
+            } else {
+                "the last entry of `next` is always taken: give it a `when`, or remove `end`"
+            };
+            resolver.error(end, fix);
         }
         if let Some(phrase) = self
             .on_timeout
@@ -141,16 +194,28 @@ impl OptionsDraft {
         let setting = |(key, phrase): &(String, Phrase)| {
             settings::resolve(key, phrase, self.has_time, chart, resolver)
         };
-        let mut settings: Vec<SetpointRule> = self.settings.iter().filter_map(setting).collect();
+        let (to_variables, to_setpoints): (Vec<_>, Vec<_>) =
+            self.settings.iter().partition(|(key, _)| settings::variable(key, chart).is_some());
+        let assignment = |(key, phrase): &(String, Phrase)| {
+            settings::resolve_assignment(key, phrase, chart, resolver)
+        };
+        let mut assignments: Vec<Assignment> =
+            to_variables.into_iter().filter_map(assignment).collect();
+        assignments.sort_by_key(|assignment| assignment.variable);
+        let mut settings: Vec<SetpointRule> =
+            to_setpoints.into_iter().filter_map(setting).collect();
         settings.sort_by_key(|setting| setting.setpoint);
         let options = StepOptions {
             settings,
+            assignments,
+            choices: choices.iter().filter_map(|choice| choice.resolve(resolver)).collect(),
+            on_resume: step(&self.on_resume),
             time: self.time.as_ref().and_then(|phrase| resolver.time(phrase, Duration::ZERO)),
             timeout: self.timeout.as_ref().and_then(|phrase| resolver.time(phrase, SHORTEST)),
             onward: if self.end.is_some() {
                 Onward::End
             } else {
-                step(&self.next).map_or(Onward::Following, Onward::To)
+                step(&next).map_or(Onward::Following, Onward::To)
             },
             gotos: self.gotos.iter().filter_map(|goto| goto.resolve(resolver)).collect(),
             on_timeout: step(&self.on_timeout),

@@ -1,4 +1,5 @@
 //! What a step gives a set point: a value, or `ramp [from A] to B [at RATE/UNIT]`.
+//! And what it stores in a variable.
 
 use crate::config::hint::suggest;
 use crate::config::limits::blame;
@@ -7,8 +8,43 @@ use crate::config::scope::Scope;
 use crate::config::syntax::parser::Parser;
 use crate::config::syntax::{duration, name};
 use crate::engine::{
-    Chart, Formula, MAX_TIME_MS, Measure, Purpose, Ramp, SetpointRule, Source, Store, Value,
+    Assignment, Chart, Formula, MAX_TIME_MS, Measure, Purpose, Quantity, Ramp, SetpointRule,
+    Source, Store, Value,
 };
+
+/// The place of the variable that `key` names, if it names one.
+pub fn variable(key: &str, chart: &Chart) -> Option<usize> {
+    let variables = chart.values_of(Purpose::Variable);
+    variables.iter().position(|it| name::key(&it.name) == name::key(key))
+}
+
+/// What `phrase` stores in the variable that `key` names.
+pub fn resolve_assignment(
+    key: &str,
+    phrase: &Phrase,
+    chart: &Chart,
+    resolver: Resolver<'_>,
+) -> Option<Assignment> {
+    if is_ramp(phrase) {
+        resolver.error(phrase, "a variable is stored once, and cannot ramp: make it a set point");
+        return None;
+    }
+    let formula = resolver.parse(phrase, |parser| parser.amount(Measure::Number))?;
+    if formula.constant().is_some_and(|number| number.abs() > f32::MAX.into()) {
+        resolver.error(phrase, "it does not fit a 32-bit float");
+    }
+    Some(Assignment {
+        variable: variable(key, chart)?,
+        value: Quantity { formula, text: phrase.tidied() },
+    })
+}
+
+/// A parameter may be called `ramp`, so it takes a second word to make one.
+fn is_ramp(phrase: &Phrase) -> bool {
+    let mut words = phrase.text.split_whitespace();
+    words.next().is_some_and(|first| first.eq_ignore_ascii_case("ramp"))
+        && words.next().is_some_and(|second| second.starts_with(char::is_alphanumeric))
+}
 
 /// What `phrase` gives the set point that `key` names. `has_time` is for its step.
 pub fn resolve(
@@ -21,17 +57,13 @@ pub fn resolve(
     let setpoints = chart.values_of(Purpose::Setpoint);
     let found = setpoints.iter().position(|it| name::key(&it.name) == name::key(key));
     let unknown = || {
-        format!(
-            "the drum has no set point `{key}`: {}",
-            suggest(key, setpoints.iter().map(|it| &it.name))
-        )
+        let variables = chart.values_of(Purpose::Variable);
+        let sorts = if variables.is_empty() { "set point" } else { "set point or variable" };
+        let hint = suggest(key, setpoints.iter().chain(variables).map(|it| &it.name));
+        format!("the drum has no {sorts} `{key}`: {hint}")
     };
     let setpoint = resolver.check(phrase, found.ok_or_else(unknown))?;
-    // A parameter may be called `ramp`.
-    let words: Vec<String> =
-        phrase.text.split_whitespace().take(2).map(str::to_lowercase).collect();
-    let is_ramp = matches!(&words[..], [first, second] if first == "ramp" && second.starts_with(char::is_alphanumeric));
-    let (target, ramp) = resolver.parse(phrase, |parser| match is_ramp {
+    let (target, ramp) = resolver.parse(phrase, |parser| match is_ramp(phrase) {
         true => read_ramp(parser).map(|(target, ramp)| (target, Some(ramp))),
         false => Ok((parser.amount(Measure::Number)?, None)),
     })?;

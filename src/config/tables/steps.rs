@@ -13,9 +13,9 @@ use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::engine::{Kind, MAX_COUNTS, MAX_STEPS, Pattern, Step, Word};
 
 #[rustfmt::skip]
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
     "name", "time", "counts", "event", "timeout", "on", "pattern", "mask", "time_at",
-    "next", "end", "goto", "on_timeout", "skip_when", "repeat", "set",
+    "next", "end", "goto", "on_timeout", "skip_when", "repeat", "set", "on_resume",
 ];
 
 /// How long a step is, as it was written.

@@ -1,4 +1,4 @@
-//! A drum's `readings`, `setpoints`, `parameters` and `recipes`.
+//! A drum's `readings`, `setpoints`, `parameters`, `variables` and `recipes`.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ const ANYTHING: (f64, f64) = (f64::MIN, f64::MAX);
 /// A drum's values, each with where it was written.
 #[derive(Default)]
 pub struct ValueDrafts {
-    /// Readings, then set points, then parameters.
+    /// Readings, then set points, then parameters, then variables.
     pub all: Vec<Value>,
     pub entries: Vec<Declaration>,
 }
@@ -46,7 +46,19 @@ impl ValueDrafts {
                 if parameter.0 == Measure::Switch { Source::Switch } else { Source::Parameter };
             values.add(table, "\"soak\"", source, parameter, layout);
         }
+        for table in drum.tables("variables", MAX_VALUES, &["name", "unit", "decimals"]) {
+            let range = (f32::MIN.into(), f32::MAX.into());
+            values.add(table, "\"tare\"", Source::Variable, (Measure::Number, range, 0.0), layout);
+        }
         values
+    }
+
+    /// All of them and these counters, in the order in which a chart has them.
+    pub fn with_counters(self, counters: &[Counter]) -> Vec<Value> {
+        let mut all = self.all;
+        all.extend(counters.iter().map(of_counter));
+        all.sort_by_key(|value| value.source.purpose());
+        all
     }
 
     fn add(
@@ -81,7 +93,7 @@ impl ValueDrafts {
 }
 
 /// A counter, as one more value.
-pub fn of_counter(counter: &Counter) -> Value {
+fn of_counter(counter: &Counter) -> Value {
     Value {
         name: counter.name.clone(),
         source: counter.source(),

@@ -69,6 +69,10 @@ impl Drum {
 
     /// The step's entries, which count only while the drum is timing or waiting.
     fn live_entries<'a>(&self, context: &Context<'a>) -> &'a [Entry] {
-        if self.mode.is_running() { &context.chart.step(self.step).options().entries } else { &[] }
+        if self.mode.is_running() && self.resumes_at(context.chart).is_none() {
+            &context.chart.step(self.step).options().entries
+        } else {
+            &[]
+        }
     }
 }

@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use super::Drum;
 use super::condition_values::ConditionValues;
 use super::context::Context;
 use super::first_out::FirstOut;
 use super::panel::Pulses;
 use super::status::{Fault, Link, Mode};
 use super::stopwatch::{Stopwatch, earliest};
+use super::{Completion, Drum};
 use crate::engine::event::Change;
 use crate::engine::memory::image::View;
 use crate::engine::program::bank::Pattern;
@@ -50,6 +50,7 @@ impl Drum {
             }
         }
         if must_park && !std::mem::replace(&mut self.parked, true) {
+            self.is_done = self.fault.is_none() && matches!(self.completion, Completion::Pulse(_));
             report(Change::Parked);
         }
         if pulses.pause {

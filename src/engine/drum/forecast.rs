@@ -1,6 +1,6 @@
 //! How much of a cycle's time is still to come.
 
-use super::route::{is_passed_over, leave_loops};
+use super::route::{chosen, is_passed_over, leave_loops};
 use super::settings::Settings;
 use super::{Completion, Drum};
 use crate::engine::logic::reader::Reader;
@@ -16,7 +16,7 @@ enum PassTime {
 }
 
 impl Drum {
-    /// The milliseconds of step time before the cycle ends, with loops and skips as they now stand
+    /// The milliseconds of step time before the cycle ends, with loops, skips and choices as they now stand
     /// and no `goto` taken. There are none if it has no end, or if they do not fit.
     pub fn cycle_remaining_ms(&self, settings: Settings<'_>, reader: Reader<'_>) -> Option<u32> {
         if self.completion == Completion::Latched {
@@ -33,7 +33,7 @@ impl Drum {
         // Each loop is walked once more to measure it. A longer way than that goes round for ever.
         for _ in 0..=chart.steps.len() * (chart.loops.len() + 1) {
             let options = chart.step(at).options();
-            let mut next = chart.after(at);
+            let mut next = chosen(at, chart, reader).unwrap_or(chart.after(at));
             if let Some(index) = options.repeat {
                 let repeat = &chart.loops[index];
                 let done = std::mem::take(&mut passes[index]).saturating_add(1);
@@ -54,7 +54,7 @@ impl Drum {
             }
             let so_far = u32::try_from(total).ok()?;
             let Some(next) = next else { return Some(so_far) };
-            if options.onward != Onward::Following {
+            if options.onward != Onward::Following || !options.choices.is_empty() {
                 leave_loops(&mut passes, chart, next);
                 let was_left = |index: usize| !chart.loops[index].steps.contains(next.get());
                 for (index, time) in pass_times.iter_mut().enumerate() {

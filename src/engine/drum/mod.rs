@@ -23,6 +23,7 @@ pub mod status;
 mod stopwatch;
 mod testing;
 pub mod turn;
+mod variables;
 
 use std::time::Duration;
 
@@ -54,6 +55,18 @@ enum Completion {
     Latched,
 }
 
+/// How a drum's visit to a step that has `on_resume` has gone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Visit {
+    /// It has not run in the step, or the step has no `on_resume`.
+    Fresh,
+    Unbroken,
+    /// It was paused or held after that.
+    Interrupted,
+    /// Its outputs went safe too, and stay so until it has left the step.
+    CutOff,
+}
+
 /// The outputs that a drum is driving, and their values. It leaves the others alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 struct Drive {
@@ -61,6 +74,8 @@ struct Drive {
     levels: Pattern,
     /// The outputs that are on because they are the `safe` pattern, which wins over an interlock.
     safe: Pattern,
+    /// It shows that pattern in place of its step.
+    is_safe: bool,
     /// Those with an `off_when` that are wanted, and are off until they are admitted.
     waiting: Pattern,
     /// Whether their turning on may start another drum.
@@ -72,6 +87,8 @@ struct Drive {
 struct Progress {
     /// It has made the one move that a scan allows.
     moved: bool,
+    /// It has landed on a decision, which does not count as that move.
+    has_met_decision: bool,
     /// Its Reset undid its own `reset_when`, and stays on for the rest of the scan.
     stays_in_reset: bool,
     /// Only the end of the scan keeps it from moving on.
@@ -97,6 +114,11 @@ pub struct Drum {
     ramps: Vec<RampState>,
     /// It has moved since its batch began.
     is_under_way: bool,
+    /// It has made its step's assignments.
+    has_assigned: bool,
+    visit: Visit,
+    /// It parked as its cycle ended, and has not moved since.
+    is_done: bool,
     /// Its step is over, and advancing leads to no step.
     has_no_way: bool,
     /// Its step is over, and where that leads depends on a `skip_when` that is unknown.
@@ -145,6 +167,9 @@ impl Drum {
             passes: vec![0; chart.loops.len()],
             ramps: vec![RampState::default(); chart.values_of(Purpose::Setpoint).len()],
             is_under_way: false,
+            has_assigned: false,
+            visit: Visit::Fresh,
+            is_done: false,
             has_no_way: false,
             awaits_route: false,
             awaits_stop: false,
@@ -263,6 +288,8 @@ impl Drum {
             cycles: self.cycles,
             pass: self.pass(settings.chart),
             has_no_way: self.has_no_way,
+            is_done: self.is_done && self.parked,
+            resumes_at: self.resumes_at(settings.chart),
             recipes: settings
                 .chart
                 .recipes
@@ -283,6 +310,11 @@ impl Drum {
             coils: self.panel.coil_word(),
             heartbeat: self.panel.heartbeat(),
         }
+    }
+
+    /// The step at which it will go on, if that is not simply where it stands.
+    fn resumes_at(&self, chart: &Chart) -> Option<StepNumber> {
+        chart.step(self.step).options().on_resume.filter(|_| self.visit >= Visit::Interrupted)
     }
 
     fn is_complete(&self) -> bool {

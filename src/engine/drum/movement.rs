@@ -8,10 +8,11 @@ use super::ramp_state::RampState;
 use super::route::{self, NoWay, Way};
 use super::status::Mode;
 use super::stopwatch::Stopwatch;
-use super::{Completion, Drum};
+use super::{Completion, Drum, Visit};
 use crate::engine::event::{Cause, Change, StepVisit};
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::bank::Pattern;
+use crate::engine::program::chart::Chart;
 use crate::engine::program::ids::StepNumber;
 use crate::engine::program::kind::OnComplete;
 
@@ -19,6 +20,7 @@ use crate::engine::program::kind::OnComplete;
 pub const STALL: Duration = Duration::from_millis(50);
 
 /// A move that a drum has made.
+#[derive(Clone, Copy)]
 pub(super) struct Move {
     pub cause: Cause,
     /// The instant from which its new step counts.
@@ -30,6 +32,7 @@ pub(super) struct Move {
 /// How a running drum leaves its step by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Exit {
+    Resume(StepNumber),
     Branch(StepNumber),
     End,
     Timeout(StepNumber),
@@ -83,10 +86,12 @@ impl Drum {
         Some(Move { cause, began: context.now, differs_in_shadow: false })
     }
 
-    /// In one instant a `goto` wins over the step's own end, and that over its timeout.
+    /// In one instant `on_resume` wins over a `goto`, that over the step's own end, and that over its timeout.
     fn exit(&self, context: &Context<'_>, conditions: ConditionValues, view: View) -> Option<Exit> {
         let on_timeout = context.chart.step(self.step).options().on_timeout;
-        if let Some(step) = self.open_goto(context, view) {
+        if let Some(step) = self.resumes_at(context.chart) {
+            Some(Exit::Resume(step))
+        } else if let Some(step) = self.open_goto(context, view) {
             Some(Exit::Branch(step))
         } else if let Some(step) = on_timeout.filter(|_| self.has_timed_out(context, conditions)) {
             Some(Exit::Timeout(step))
@@ -105,7 +110,10 @@ impl Drum {
         self.awaits_route = context.chart.has_routes
             && !self.parked
             && (self.awaits_route || (!self.progress.moved && is_over()))
-            && matches!(context.way(self, View::Actual), Err(NoWay::Undecided(_)));
+            && matches!(
+                context.way(self, View::Actual),
+                Err(NoWay::Undecided(_) | NoWay::Unchosen(_))
+            );
     }
 
     /// Whether it is running, and would leave its step if it might move.
@@ -130,6 +138,7 @@ impl Drum {
         let mut differs_in_shadow =
             has_inhibited && self.exit(context, conditions, View::Shadow) != Some(exit);
         let (cause, due) = match exit {
+            Exit::Resume(step) => (self.branch(step, Cause::Resume, context, report), None),
             Exit::Branch(step) => (self.branch(step, Cause::Branch, context, report), None),
             Exit::Timeout(step) => {
                 let due = self.times_out(context);
@@ -187,7 +196,7 @@ impl Drum {
         cause
     }
 
-    /// `goto` and `on_timeout`, which land on the very step.
+    /// `goto`, `on_timeout` and `on_resume`, which land on the very step.
     fn branch(
         &mut self,
         step: StepNumber,
@@ -246,9 +255,25 @@ impl Drum {
     fn enter(&mut self, step: StepNumber) {
         self.step = step;
         self.awaits_route = false;
+        self.has_assigned = false;
+        self.visit = Visit::Fresh;
+        self.is_done = false;
         self.in_step = Stopwatch::default();
         self.dwell = Stopwatch::default();
         self.towards_timeout = Stopwatch::default();
+    }
+
+    /// Notes at the end of an instant whether it has run in its step, or been interrupted there.
+    pub(super) fn follow_visit(&mut self, chart: &Chart) {
+        // A step that is over has nothing left to do again.
+        let is_over = self.awaits_route || self.completion == Completion::Latched;
+        self.visit = match self.visit {
+            _ if is_over || chart.step(self.step).options().on_resume.is_none() => Visit::Fresh,
+            visit if self.mode.is_running() => visit.max(Visit::Unbroken),
+            Visit::Fresh => Visit::Fresh,
+            _ if self.drive.is_safe => Visit::CutOff,
+            _ => Visit::Interrupted,
+        };
     }
 
     /// The current step's time.

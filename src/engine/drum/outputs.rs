@@ -6,7 +6,7 @@
 use super::context::Context;
 use super::setpoints::show_setpoints;
 use super::status::{Link, Mode};
-use super::{Drive, Drum, entries};
+use super::{Drive, Drum, Visit, entries};
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::Bit;
@@ -42,7 +42,11 @@ impl Drum {
         let chart = context.chart;
         let mask = context.settings().mask(self.step);
         let awaits_device = self.awaits_device(context);
-        let is_safe = self.parked || awaits_device || self.awaits_stop || self.awaits_route;
+        let is_safe = self.parked
+            || awaits_device
+            || self.awaits_stop
+            || self.awaits_route
+            || self.visit == Visit::CutOff;
         let asked = self.wanted_outputs(context, View::Actual);
         let (driven, wanted) = if is_safe {
             (Pattern::ALL, self.manual.pattern())
@@ -55,7 +59,8 @@ impl Drum {
         let safe = if is_safe { chart.safe } else { Pattern::NONE };
         let waiting =
             wanted & entries::interlocked(chart) & (forbidden | !self.drive.levels) & !safe;
-        self.drive = Drive { driven, levels: wanted & !waiting | safe, safe, waiting, permit };
+        self.drive =
+            Drive { driven, levels: wanted & !waiting | safe, safe, is_safe, waiting, permit };
 
         let mut differing = Pattern::NONE;
         if context.image.has_inhibited() {

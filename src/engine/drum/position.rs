@@ -1,5 +1,6 @@
 //! What a drum takes with it through a restart or a reload.
 
+use std::ops::Not;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -8,7 +9,7 @@ use super::first_out::FirstOut;
 use super::ramp_state::RampState;
 use super::status::Fault;
 use super::stopwatch::Stopwatch;
-use super::{Completion, Drum};
+use super::{Completion, Drum, Visit};
 use crate::engine::command::Coil;
 use crate::engine::logic::causes::InstantNumber;
 use crate::engine::program::chart::Chart;
@@ -47,6 +48,15 @@ pub struct Position {
     /// Whether `jog_when` was true.
     #[serde(default)]
     pub jog_when: bool,
+    /// Whether it had made its step's assignments.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub assigned: bool,
+    /// Whether it had run in its step, if that has `on_resume`.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub has_run: bool,
+    /// Whether it had parked as its cycle ended.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub done: bool,
 }
 
 impl Position {
@@ -78,6 +88,9 @@ impl Drum {
             is_under_way: self.is_under_way,
             watched: self.fed.is_some(),
             jog_when: self.panel.holds_jog_when(),
+            assigned: self.has_assigned,
+            has_run: self.visit != Visit::Fresh,
+            done: self.is_done,
         }
     }
 
@@ -95,6 +108,7 @@ impl Drum {
             self.in_step,
             self.dwell,
             self.is_under_way,
+            self.has_assigned,
         );
         let state = (self.fault, self.is_kept_parked(), self.paused, self.fed.is_some());
         (
@@ -116,6 +130,9 @@ impl Drum {
             .zip(&kept.setpoints)
             .for_each(|(ramp_state, kept)| *ramp_state = *kept);
         self.is_under_way = kept.is_under_way;
+        self.has_assigned = kept.assigned;
+        self.visit = if kept.has_run { Visit::CutOff } else { Visit::Fresh };
+        self.is_done = kept.done;
         self.dwell = Stopwatch::stopped_at(Duration::from_nanos(kept.dwell_ns));
         self.passes.iter_mut().zip(&kept.passes).for_each(|(passes, done)| *passes = *done);
         self.fed = kept.watched.then_some(Duration::ZERO);

@@ -35,7 +35,7 @@ pub enum BlockedReason {
     Held,
     /// Advancing leads to no step.
     NoWayOn,
-    /// Where advancing leads depends on a `skip_when` that is unknown.
+    /// Where advancing leads depends on a `skip_when` or a `next` that is unknown.
     WayUndecided,
     /// Its kind has no Jog.
     NoJog,
@@ -198,13 +198,20 @@ impl Drum {
         } else if reader.is_undecided(Usage::Hold, hold, chart) {
             out.write_str("hold_when")?;
             hold
-        } else if self.awaits_route
-            && let Err(NoWay::Undecided(step)) = self.find_way(context.settings, reader)
-        {
-            write!(out, "the skip_when of step {}", chart.step_label(step))?;
-            chart.step(step).options().skip_when.as_ref()
         } else {
-            return Ok(());
+            match self.find_way(context.settings, reader).err().filter(|_| self.awaits_route) {
+                Some(NoWay::Undecided(step)) => {
+                    write!(out, "the skip_when of step {}", chart.step_label(step))?;
+                    chart.step(step).options().skip_when.as_ref()
+                }
+                Some(NoWay::Unchosen(step)) => {
+                    write!(out, "the next of step {}", chart.step_label(step))?;
+                    let mut conditions =
+                        chart.step(step).options().choices.iter().map(|it| &it.when);
+                    conditions.find(|it| reader.used_as(Usage::Skip).value(it).is_none())
+                }
+                Some(NoWay::AllPassedOver) | None => return Ok(()),
+            }
         };
         let awaited = condition.map(|it| context.explainer.awaited(it)).unwrap_or_default();
         write!(out, " is unknown until {}", awaited.join(" and "))
@@ -279,7 +286,7 @@ impl Drum {
                 Mode::Complete => Some(BlockedReason::Complete),
                 _ => match self.find_way(context.settings, context.explainer.reader).err()? {
                     NoWay::AllPassedOver => Some(BlockedReason::NoWayOn),
-                    NoWay::Undecided(_) => Some(BlockedReason::WayUndecided),
+                    NoWay::Undecided(_) | NoWay::Unchosen(_) => Some(BlockedReason::WayUndecided),
                 },
             },
             Button::Run | Button::Stop | Button::Pause | Button::Reset => None,

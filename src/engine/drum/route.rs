@@ -29,6 +29,22 @@ pub enum NoWay {
     AllPassedOver,
     /// The `skip_when` of this step is unknown.
     Undecided(StepNumber),
+    /// An entry of this step's `next` is unknown, and none before it is true.
+    Unchosen(StepNumber),
+}
+
+/// Where `next`, `end` or its place leads from a step, leaving loops aside.
+pub fn chosen(
+    step: StepNumber,
+    chart: &Chart,
+    reader: Reader<'_>,
+) -> Result<Option<StepNumber>, NoWay> {
+    for choice in &chart.step(step).options().choices {
+        if reader.used_as(Usage::Skip).value(&choice.when).ok_or(NoWay::Unchosen(step))? {
+            return Ok(Some(choice.to));
+        }
+    }
+    Ok(chart.after(step))
 }
 
 /// Begins again the count of each loop that `step` lies outside.
@@ -70,18 +86,19 @@ impl Drum {
         while hops <= chart.steps.len() {
             hops += 1;
             let options = chart.step(at).options();
-            way.step = chart.after(at);
+            let mut back = None;
             if let Some(index) = options.repeat {
                 let repeat = &chart.loops[index];
                 let done = std::mem::take(&mut way.passes[index]).saturating_add(1);
                 if done < settings.passes(repeat) && !has_repeated[index] {
-                    way.step = Some(repeat.steps.first);
+                    back = Some(repeat.steps.first);
                     way.passes[index] = done;
                     has_repeated[index] = true;
                     way.repeats = true;
                     hops = 0;
                 }
             }
+            way.step = if back.is_some() { back } else { chosen(at, chart, reader)? };
             let Some(step) = way.step else { return Ok(way) };
             leave_loops(&mut way.passes, chart, step);
             let skip_when = chart.step(step).options().skip_when.as_ref();

@@ -162,6 +162,9 @@ impl Drum {
 
     /// Call on leaving a step for another, so that a ramp there starts from what this one was giving.
     pub(super) fn hand_on_setpoints(&mut self, context: &Context<'_>) {
+        if self.progress.has_met_decision && context.settings().is_decision(self.step) {
+            return;
+        }
         for (index, setpoint) in context.chart.values_of(Purpose::Setpoint).iter().enumerate() {
             let giving = self.segment_of(index, setpoint, context, View::Actual);
             self.ramps[index] =

@@ -92,6 +92,11 @@ impl<'a> Settings<'a> {
         !self.chart.step(step).has_exits() && self.is_bare(step)
     }
 
+    /// Whether it is blank, and only chooses where to go.
+    pub fn is_decision(self, step: StepNumber) -> bool {
+        !self.chart.step(step).options().choices.is_empty() && self.is_blank(step)
+    }
+
     /// Whether only a `goto` or `on_timeout` ends a step.
     pub fn waits_for_exit(self, step: StepNumber) -> bool {
         self.chart.step(step).has_exits() && self.is_bare(step)

@@ -148,6 +148,10 @@ pub struct Status {
     pub pass: u16,
     /// Whether its step is over, and every step that advancing leads to is blank or skipped.
     pub has_no_way: bool,
+    /// Whether it parked as its cycle ended.
+    pub is_done: bool,
+    /// The step at which it will go on, after an interruption of one that has `on_resume`.
+    pub resumes_at: Option<StepNumber>,
     /// The places of the active recipe and of the selected one, if it has any.
     pub recipes: Option<(usize, usize)>,
     /// Whether a reading that it uses has no good value.

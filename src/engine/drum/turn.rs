@@ -13,6 +13,7 @@ use crate::engine::program::chart::{Chart, OutputRule};
 use crate::engine::program::condition::Condition;
 use crate::engine::program::ids::StepNumber;
 
+use super::movement::Move;
 use super::status::{Fault, Mode};
 use super::{Completion, Drum, Progress, recipes};
 use crate::engine::event::{Cause, Change};
@@ -26,9 +27,9 @@ pub enum Turn {
     /// Reset has just turned on. It acts in the next pass, so that whoever reads this drum first
     /// sees the input with the drum as it was. A drum that times a button relies on that.
     ResetIsNext,
-    /// Its set points have just got their values. It goes on once the flags that read them have been
-    /// solved, so that it judges nothing by what they were.
-    SetpointsAreNew,
+    /// It has given its set points or variables new values, or landed on a decision. It goes on once
+    /// the flags and counters that read those have been solved, so that it judges nothing stale.
+    LogicIsNext,
 }
 
 /// All that decides what a drum shows and does next.
@@ -90,15 +91,20 @@ impl Drum {
             .unless(Inhibit::ShadowMode, self.differs_in_shadow(conditions, shadow));
 
         // Move.
-        let has_planned = self.plan_ramps(context, self.rule(conditions).is_running());
-        let has_new_setpoints = self.has_new_setpoints(context);
-        if has_planned || has_new_setpoints {
+        let is_running = self.rule(conditions).is_running();
+        let assigns = is_running && self.owes_assignments(context);
+        if assigns {
+            self.assign(context, permit.and(self.permit()));
+        }
+        let has_planned = self.plan_ramps(context, is_running);
+        let has_new_values = assigns || self.has_new_setpoints(context);
+        if has_planned || has_new_values {
             self.show_own_setpoints(context, permit.and(self.permit()));
             let may_differ = has_planned && context.image.has_inhibited() && !is_started;
             permit = permit.unless(Inhibit::ShadowRamp, may_differ);
-            if has_new_setpoints {
+            if has_new_values {
                 self.progress.permit = permit.and(self.permit());
-                return Turn::SetpointsAreNew;
+                return Turn::LogicIsNext;
             }
             // The step's event may read the set point.
             conditions = ConditionValues { reset: conditions.reset, ..context.sense(self) };
@@ -110,6 +116,9 @@ impl Drum {
                 .and(self.permit())
                 .unless(Inhibit::ShadowExit, made.differs_in_shadow)
                 .unless(Inhibit::Command, !made.cause.is_progress());
+            if self.meets_decision(made, context) {
+                return Turn::LogicIsNext;
+            }
             conditions = self.arrive(context, made.cause, conditions, report);
             let differs = self.differs_in_shadow(conditions, context.sense_shadow(self));
             permit = permit.unless(Inhibit::ShadowMode, differs);
@@ -166,6 +175,24 @@ impl Drum {
         self.mode.is_running()
     }
 
+    /// Whether a `goto`, `on_timeout` or `on_resume` has landed it on a decision. That takes no time,
+    /// so it keeps its outputs and moves on in this instant.
+    fn meets_decision(&mut self, made: Move, context: &mut Context<'_>) -> bool {
+        let has_branched = matches!(made.cause, Cause::Branch | Cause::Timeout | Cause::Resume);
+        if !has_branched
+            || self.progress.has_met_decision
+            || !context.settings().is_decision(self.step)
+        {
+            return false;
+        }
+        self.progress.has_met_decision = true;
+        self.progress.moved = false;
+        self.time_and_mask = self.time_and_mask_in(context);
+        self.set_mode(Mode::Timing, made.began);
+        self.show_state(context, self.permit());
+        true
+    }
+
     /// Begins the step that it has just entered, and returns what it senses there. The step times
     /// from the instant at which it began, so its event must be looked at now.
     fn arrive(
@@ -181,7 +208,16 @@ impl Drum {
         if !self.is_under_way && self.completion != Completion::Latched {
             recipes::activate(context, report);
         }
-        self.plan_ramps(context, self.rule(before).is_running());
+        let was_running = self.rule(before).is_running();
+        if was_running && self.owes_assignments(context) {
+            // It does not run here if the step itself, or the end of the cycle, holds or parks it.
+            self.show_state(context, self.permit());
+            let ConditionValues { hold, stop, .. } = context.sense(self);
+            if !hold && !stop {
+                self.assign(context, self.permit());
+            }
+        }
+        self.plan_ramps(context, was_running && !self.owes_assignments(context));
         self.show(context, self.permit());
         let conditions = context.sense(self);
         self.progress.stays_in_reset = cause == Cause::Reset && before.reset && !conditions.reset;
@@ -189,7 +225,8 @@ impl Drum {
     }
 
     /// Ends an instant in which it had a turn. Says whether it needs one in the next, come what may.
-    pub fn end_instant(&mut self) -> bool {
+    pub fn end_instant(&mut self, chart: &Chart) -> bool {
+        self.follow_visit(chart);
         self.panel.end_instant(matches!(self.mode, Mode::Frozen | Mode::Waiting | Mode::Timing));
         let is_due = self.progress.is_due;
         self.progress.started = false;
@@ -207,7 +244,12 @@ impl Drum {
 
     /// Ends a scan in which it had a turn.
     pub fn end_scan(&mut self) {
-        self.progress = Progress { moved: false, stays_in_reset: false, ..self.progress };
+        self.progress = Progress {
+            moved: false,
+            has_met_decision: false,
+            stays_in_reset: false,
+            ..self.progress
+        };
     }
 
     /// Whether what it has done in this instant may start another drum.

@@ -1,8 +1,9 @@
-//! Solving a latch or a counter. Neither acts on a condition that is unknown.
+//! Solving a latch, a `rises` flag or a counter. None acts on a condition that is unknown.
 
 use super::reader::Reader;
 use crate::engine::memory::image::{Image, Permit, Solved, View};
 use crate::engine::memory::quality::Usage;
+use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::flag::{Counter, Flag};
@@ -37,7 +38,36 @@ pub fn solve_latch(flag: &Flag, program: &Program, image: &mut Image, permit: Pe
     image.write_views(flag.bit, actual, shadow);
 }
 
-/// Counts, or resets the count. An `up` that `is_found` true is no edge.
+/// Looks at a condition whose edges matter, where the bit `was_true` remembers it. If it has turned
+/// true, it says whether that may start a drum. One that `is_found` true has not.
+fn rise(
+    condition: &Condition,
+    was_true: Bit,
+    is_found: bool,
+    program: &Program,
+    image: &mut Image,
+) -> Option<Permit> {
+    let [actual, shadow] =
+        [View::Actual, View::Shadow].map(|view| value(Some(condition), image, program, view));
+    let permit = if actual == shadow { Permit::MayStart } else { Permit::Inhibited };
+    let has_risen = image.write_bit(was_true, actual?, Permit::MayStart) && actual? && !is_found;
+    has_risen.then_some(permit)
+}
+
+/// Turns a `rises` flag on if its condition has risen, and says whether that changed it.
+pub fn solve_pulse(
+    flag: &Flag,
+    program: &Program,
+    image: &mut Image,
+    permit: Permit,
+    is_found: bool,
+) -> bool {
+    let rise =
+        flag.was_true.and_then(|was_true| rise(&flag.set, was_true, is_found, program, image));
+    rise.is_some_and(|own| image.write_bit(flag.bit, true, permit.and(own)))
+}
+
+/// Counts, or resets the count.
 pub fn solve_counter(
     counter: &Counter,
     program: &Program,
@@ -51,12 +81,10 @@ pub fn solve_counter(
     };
     let (up, reset) = sense(View::Actual);
     let permit = if sense(View::Shadow) == (up, reset) { permit } else { Permit::Inhibited };
-    let was_up = image.bit(counter.was_up(), View::Actual);
+    let has_risen = rise(&counter.up, counter.was_up(), is_found, program, image).is_some();
     let count = match image.values().double(counter.at) {
         _ if reset == Some(true) => 0,
-        count if up == Some(true) && !was_up && !is_found => count.saturating_add(1),
-        count => count,
+        count => count.saturating_add(has_risen.into()),
     };
     image.write_number(counter.at, 2, count.into(), permit);
-    image.write_bit(counter.was_up(), up.unwrap_or(was_up), permit);
 }

@@ -82,7 +82,9 @@ impl WorkQueue {
                 Node::Rung(_) => self.pass + u32::from(Some(rank) <= self.reached),
                 Node::Timer(_) => AT_REST,
                 Node::Drum(_) if self.rungs_first => AFTER_RUNGS,
-                Node::Latch(..) | Node::Counter(..) if self.rungs_first => AFTER_DRUMS,
+                Node::Latch(..) | Node::Pulse(..) | Node::Counter(..) if self.rungs_first => {
+                    AFTER_DRUMS
+                }
                 _ => self.pass,
             };
             self.queue.push(Reverse((pass, rank)));

@@ -71,7 +71,7 @@ pub enum Usage {
     Event,
     /// A `goto`.
     Goto,
-    /// `skip_when`.
+    /// `skip_when`, and an entry of `next`.
     Skip,
     /// The `if` of an entry of `on`.
     Entry,

@@ -46,7 +46,8 @@ impl Attributes {
                 let values = chart
                     .values_of(Purpose::Parameter)
                     .iter()
-                    .chain(chart.values_of(Purpose::Counter));
+                    .chain(chart.values_of(Purpose::Counter))
+                    .chain(chart.values_of(Purpose::Variable));
                 let recipes = (0..Recipes::WORDS).filter(|_| !chart.recipes.all.is_empty());
                 let words = values
                     .flat_map(|it| it.source.words())

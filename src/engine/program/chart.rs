@@ -194,7 +194,7 @@ impl Chart {
         &self.steps[number.index()]
     }
 
-    /// The step that follows one by `next`, `end` or its place, leaving loops aside.
+    /// The step that follows one by `next`, `end` or its place, leaving loops and choices aside.
     pub fn after(&self, number: StepNumber) -> Option<StepNumber> {
         match self.step(number).options().onward {
             Onward::Following => number.following(self.steps.len()).next(),

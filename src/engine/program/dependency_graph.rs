@@ -20,6 +20,8 @@ fn nodes(program: &Program) -> Vec<Node> {
         for (index, flag) in chart.flags.iter().enumerate() {
             nodes.push(if flag.reset.is_some() {
                 Node::Latch(id, index)
+            } else if flag.was_true.is_some() {
+                Node::Pulse(id, index)
             } else {
                 Node::Flag(id, index)
             });
@@ -171,7 +173,7 @@ fn values(formula: &Formula) -> impl Iterator<Item = Signal> {
 fn reads(program: &Program, node: Node) -> Vec<Span> {
     let signals = match node {
         Node::Rung(index) => signals([&program.rungs[index].when]),
-        Node::Flag(drum, index) | Node::Latch(drum, index) => {
+        Node::Flag(drum, index) | Node::Latch(drum, index) | Node::Pulse(drum, index) => {
             signals(program.chart(drum).flags[index].conditions())
         }
         Node::Counter(drum, index) => {
@@ -204,7 +206,7 @@ fn drum_reads(program: &Program, chart: &Chart) -> Vec<Span> {
 
 fn writes(program: &Program, node: Node) -> Vec<Span> {
     let signals: Vec<Signal> = match node {
-        Node::Rung(_) | Node::Flag(..) | Node::Latch(..) | Node::Counter(..) => {
+        Node::Rung(_) | Node::Flag(..) | Node::Latch(..) | Node::Pulse(..) | Node::Counter(..) => {
             Vec::from_iter(node.signal(program))
         }
         Node::Timer(id) => vec![Signal::Timer(id)],
@@ -217,7 +219,8 @@ fn writes(program: &Program, node: Node) -> Vec<Span> {
             let given = chart
                 .values_of(Purpose::Setpoint)
                 .iter()
-                .chain(chart.values_of(Purpose::Parameter));
+                .chain(chart.values_of(Purpose::Parameter))
+                .chain(chart.values_of(Purpose::Variable));
             let states = DrumState::ALL.map(|it| Signal::State(id, it));
             bits.map(Signal::Bit)
                 .chain(states)

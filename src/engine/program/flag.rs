@@ -13,11 +13,17 @@ pub struct Flag {
     pub bit: Bit,
     /// What turns it on.
     pub set: Condition,
-    /// What turns it off, if it is a latch. Any other flag is on just while `set` is true.
+    /// What turns it off, if it is a latch.
     pub reset: Option<Condition>,
+    /// If it is on only for the scan in which `set` rises, the bit that says whether that was true.
+    pub was_true: Option<Bit>,
 }
 
 impl Flag {
+    /// Whether it is on just while `set` is true.
+    pub fn is_plain(&self) -> bool {
+        self.reset.is_none() && self.was_true.is_none()
+    }
     /// Its one or two conditions.
     pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
         [&self.set].into_iter().chain(&self.reset)

@@ -20,6 +20,14 @@ pub enum Purpose {
     Parameter,
     /// Its own conditions, or a client.
     Counter,
+    /// The drum's steps, or a client.
+    Variable,
+}
+
+impl Purpose {
+    /// Every one, in order.
+    pub const ALL: [Self; 5] =
+        [Self::Reading, Self::Setpoint, Self::Parameter, Self::Counter, Self::Variable];
 }
 
 /// Where a number is, and how it is held.
@@ -38,6 +46,8 @@ pub enum Source {
     Parameter(Word),
     /// A parameter that is true or false, in bit 0.
     Switch(Word),
+    /// An `f64`.
+    Variable(Word),
 }
 
 impl Source {
@@ -51,7 +61,8 @@ impl Source {
         | Self::Setpoint(at)
         | Self::OwnSetpoint(at)
         | Self::Parameter(at)
-        | Self::Switch(at)) = self;
+        | Self::Switch(at)
+        | Self::Variable(at)) = self;
         at
     }
 
@@ -61,7 +72,7 @@ impl Source {
             Self::Counter(_) => 2,
             Self::Reading(_) => 5,
             Self::Setpoint(_) | Self::OwnSetpoint(_) => 2 * Self::SEGMENT_WORDS + 1,
-            Self::Parameter(_) => 4,
+            Self::Parameter(_) | Self::Variable(_) => 4,
             Self::Switch(_) => 1,
         }
     }
@@ -75,6 +86,7 @@ impl Source {
     pub fn purpose(self) -> Purpose {
         match self {
             Self::Counter(_) => Purpose::Counter,
+            Self::Variable(_) => Purpose::Variable,
             Self::Reading(_) => Purpose::Reading,
             Self::Setpoint(_) | Self::OwnSetpoint(_) => Purpose::Setpoint,
             Self::Parameter(_) | Self::Switch(_) => Purpose::Parameter,

@@ -214,13 +214,14 @@ fn followings(program: &Program) -> Vec<(DrumId, DrumId, Pattern)> {
     outputs.into_iter().map(|((leader, follower), outputs)| (leader, follower, outputs)).collect()
 }
 
-/// Every drum's outputs, set points and states.
+/// Every drum's outputs, set points, variables and states.
 fn signals_of_drums(program: &Program) -> impl Iterator<Item = Signal> {
     let own = program.drums().flat_map(|(id, chart)| {
-        let setpoints = chart.values_of(Purpose::Setpoint).iter();
+        let numbers =
+            chart.values_of(Purpose::Setpoint).iter().chain(chart.values_of(Purpose::Variable));
         let bits = chart.driven_bits().map(|(bit, _)| Signal::Bit(bit));
         let states = DrumState::ALL.map(|state| Signal::State(id, state));
-        bits.chain(setpoints.map(|it| Signal::Value(it.source))).chain(states)
+        bits.chain(numbers.map(|it| Signal::Value(it.source))).chain(states)
     });
     // Each range of steps is a signal of its own.
     own.chain(read_by_logic(program).filter(|it| matches!(it, Signal::State(..))))
@@ -251,11 +252,12 @@ fn read_by_logic(program: &Program) -> impl Iterator<Item = Signal> {
     conditions.map(|it| &it.expression).chain(watched).flat_map(|it| it.signals())
 }
 
-/// What a drum's Jog, Acknowledge and counts read. Reset acknowledges too.
+/// What a drum's Jog, Acknowledge, counts and `rises` read. Reset acknowledges too.
 fn edge_signals(chart: &Chart) -> impl Iterator<Item = Signal> {
     let Controls { jog, acknowledge, reset, .. } = &chart.controls;
-    let counted = chart.counters.iter().flat_map(|counter| counter.up.expression.signals());
-    signals([jog, acknowledge, reset]).chain(counted)
+    let pulses = chart.flags.iter().filter(|flag| flag.was_true.is_some()).map(|flag| &flag.set);
+    let counted = chart.counters.iter().map(|counter| &counter.up).chain(pulses);
+    signals([jog, acknowledge, reset]).chain(counted.flat_map(|it| it.expression.signals()))
 }
 
 /// What some of a drum's controls read.

@@ -138,10 +138,10 @@ impl Program {
         self
     }
 
-    /// Each bit that simply follows a condition: a rung's, or a flag that is no latch.
+    /// Each bit that simply follows a condition: a rung's, or a plain flag.
     pub fn coils(&self) -> impl Iterator<Item = (Bit, &Condition)> {
         let flags = self.charts.iter().flat_map(|chart| &chart.flags);
-        let flags = flags.filter(|flag| flag.reset.is_none()).map(|flag| (flag.bit, &flag.set));
+        let flags = flags.filter(|flag| flag.is_plain()).map(|flag| (flag.bit, &flag.set));
         self.rungs.iter().map(|rung| (rung.out, &rung.when)).chain(flags)
     }
 

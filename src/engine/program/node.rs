@@ -11,10 +11,12 @@ use crate::engine::memory::store::Bit;
 pub enum Node {
     /// The rung at this place in the file.
     Rung(usize),
-    /// The flag at this place among a drum's, which is no latch.
+    /// The flag at this place among a drum's, which is plain.
     Flag(DrumId, usize),
     /// The flag at this place among a drum's, which is a latch.
     Latch(DrumId, usize),
+    /// The flag at this place among a drum's, which is on for one scan.
+    Pulse(DrumId, usize),
     /// The counter at this place among a drum's.
     Counter(DrumId, usize),
     /// A `for` or a `within`.
@@ -28,7 +30,7 @@ impl Node {
     pub fn signal(self, program: &Program) -> Option<Signal> {
         match self {
             Self::Rung(index) => Some(Signal::Bit(program.rungs[index].out)),
-            Self::Flag(drum, index) | Self::Latch(drum, index) => {
+            Self::Flag(drum, index) | Self::Latch(drum, index) | Self::Pulse(drum, index) => {
                 Some(Signal::Bit(program.chart(drum).flags[index].bit))
             }
             Self::Counter(drum, index) => {

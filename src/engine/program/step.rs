@@ -30,8 +30,14 @@ pub struct Step {
 /// What a step has beyond a pattern, a time and an event.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct StepOptions {
-    /// Where advancing goes.
+    /// The entries of `next` that have a condition, in order.
+    pub choices: Vec<Goto>,
+    /// Where advancing goes if none of those is true.
     pub onward: Onward,
+    /// Where the drum goes on after an interruption.
+    pub on_resume: Option<StepNumber>,
+    /// What it stores in variables, in their order.
+    pub assignments: Vec<Assignment>,
     /// The ways to leave at once, in order.
     pub gotos: Vec<Goto>,
     /// Where its timeout goes, in place of a fault.
@@ -62,13 +68,22 @@ pub enum Onward {
     End,
 }
 
-/// One way to leave a step at once.
+/// A step to go to, on a condition.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Goto {
     /// When.
     pub when: Condition,
     /// Where to.
     pub to: StepNumber,
+}
+
+/// What one step stores in one variable.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Assignment {
+    /// The variable, by its place among the drum's.
+    pub variable: usize,
+    /// What it is given.
+    pub value: Quantity,
 }
 
 /// Steps that run several times.
@@ -108,7 +123,10 @@ impl Step {
     /// Its options, which are empty if it has none.
     pub fn options(&self) -> &StepOptions {
         static NONE: StepOptions = StepOptions {
+            choices: Vec::new(),
             onward: Onward::Following,
+            on_resume: None,
+            assignments: Vec::new(),
             gotos: Vec::new(),
             on_timeout: None,
             skip_when: None,
@@ -146,6 +164,8 @@ impl StepOptions {
     /// Whether it says anything of where the step goes.
     pub fn has_route(&self) -> bool {
         self.onward != Onward::Following
+            || !self.choices.is_empty()
+            || self.on_resume.is_some()
             || !self.gotos.is_empty()
             || self.on_timeout.is_some()
             || self.skip_when.is_some()
@@ -158,11 +178,12 @@ impl StepOptions {
         times
             .chain(self.entries.iter().flat_map(Entry::times))
             .chain(self.settings.iter().flat_map(SetpointRule::formulas))
+            .chain(self.assignments.iter().map(|it| &it.value.formula))
     }
 
     /// Every condition in it.
     pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
-        let gotos = self.gotos.iter().map(|goto| &goto.when);
+        let gotos = self.gotos.iter().chain(&self.choices).map(|goto| &goto.when);
         let entries = self.entries.iter().filter_map(|entry| entry.when.as_ref());
         gotos.chain(&self.skip_when).chain(entries)
     }

@@ -7,7 +7,7 @@ import { chosen, linkTo, may } from "./state.js";
 import { eventText, recently, valueText } from "./words.js";
 
 /** The right that editing each sort of value needs. @type {Record<string, string>} */
-const RIGHTS = { reading: "inputs", parameter: "settings", counter: "settings" };
+const RIGHTS = { reading: "inputs", parameter: "settings", counter: "settings", variable: "settings" };
 
 /** @typedef {{name: string, text: string, lamp?: string, isOdd?: boolean, label?: string, act?: () => unknown}} Line */
 
