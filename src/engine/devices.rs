@@ -83,7 +83,7 @@ impl Engine {
     pub(super) fn tell_timer_of_links(&mut self, id: TimerId) {
         let influence = self.influence.timer(id);
         let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
-        self.timers.cut_off(id, self.program.timers[id.index()].delay, is_cut_off);
+        self.timers.cut_off(id, is_cut_off);
         self.timers.publish(id, influence, Permit::Inhibited, &self.program, &mut self.image);
     }
 

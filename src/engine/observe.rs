@@ -198,6 +198,7 @@ impl Engine {
         let chart = self.program.chart(id);
         self.drums[id.index()].sense(
             chart,
+            self.influence.drum(id),
             self.links.supply(chart, self.image.values()),
             self.reader(),
         )

@@ -379,7 +379,7 @@ impl Engine {
         let own_cause = DelayedCause { instant: self.causes.instant(), timer: id };
         let cause = self.cause_of_change(Node::Timer(id), false).unwrap_or(own_cause);
         let moment = Moment { program, influence, now: self.now, permit, is_initialising, cause };
-        self.timers.cut_off(id, program.timers[id.index()].delay, is_cut_off);
+        self.timers.cut_off(id, is_cut_off);
         self.timers.solve(id, moment, is_live, &mut self.image);
     }
 

@@ -1,6 +1,6 @@
 //! No guard is opened by a restart.
 
-use super::rig::{Rig, machine, rungs};
+use super::rig::{Rig, machine, rack, rungs};
 use crate::engine::Mode;
 
 fn drum(keys: &str) -> String {
@@ -75,7 +75,7 @@ fn a_guard_that_also_reads_a_set_point_still_holds() {
 fn no_output_is_tested_while_stop_when_is_unknown() {
     let mut rig = restarted(&drum("manual=true\nstop_when='door'"));
     let refusal = rig.set("a.test.motor off").try_set("a.test.motor on").unwrap_err();
-    assert_eq!(refusal.reason, "no output of a can be tested while its stop_when is unknown");
+    assert_eq!(refusal.reason, "no output of a can be tested while one of its guards is unknown");
 }
 
 #[test]
@@ -88,6 +88,86 @@ fn a_within_from_before_the_restart_holds_and_does_not_park() {
         "held: stop_when is unknown until a timer from before the restart runs out, in 4s"
     );
     rig.wait("5s").expect("motor");
+}
+
+#[test]
+fn the_hold_does_not_decide_its_own_guard() {
+    for when in ["door & motor", "door & running"] {
+        let keys = format!("stop_when='{when}'\ncounters=[{{name='starts', up='motor'}}]");
+        let text = drum(&keys);
+        let mut rig = Rig::new(&text).set("door on").restart(&text);
+        rig.set("a.goto Run, a.starts 0, a.run")
+            .wait("1s")
+            .expect("!motor & !parked & starts <= 1");
+        rig.set("door off").expect("motor & running");
+    }
+}
+
+#[test]
+fn a_guard_that_another_input_decides_lets_go() {
+    let mut rig = restarted(&drum("retentive=false\nautostart=true\nstop_when='door & !wanted'"));
+    rig.expect("!motor").set("wanted on").expect("motor");
+}
+
+#[test]
+fn a_debounced_guard_stays_shut_when_its_input_is_found_as_it_was() {
+    for (guard, is_shut) in [
+        ("stop_when='door for 2s'", "!motor"),
+        ("hold_when='door for 2s'", "!running"),
+        ("outputs=[{name='motor', off_when='door for 2s'}]", "!motor"),
+    ] {
+        let text = drum(&format!("retentive=false\nautostart=true\npreset=2\n{guard}"));
+        let was_open = || Rig::new(&text).set("door on").wait("3s").restart(&text);
+        was_open()
+            .set("door on")
+            .expect(is_shut)
+            .wait("1s")
+            .expect(is_shut)
+            .wait("2s")
+            .expect(is_shut);
+        was_open()
+            .set("door off")
+            .expect("motor & running")
+            .set("door on")
+            .expect("motor & running");
+    }
+}
+
+#[test]
+fn a_debounced_permissive_still_parks_at_a_restart() {
+    let text =
+        drum("retentive=false\nautostart=true\nstop_when='!(door for 2s)'") + &rack("'a.door'");
+    let mut rig = Rig::new(&text).poll("door on").wait("3s").set("a.run").restart(&text);
+    rig.poll("door on").wait("3s").expect("parked");
+}
+
+#[test]
+fn a_restart_shortens_no_fault_and_no_reset() {
+    let text = drum("fault_when='door within 60s'");
+    let mut rig = Rig::new(&text).set("door on, door off").restart(&text);
+    rig.set("a.ack on, a.ack off").expect("fault");
+    assert_eq!(
+        rig.account().advice,
+        "wait until a timer from before the restart runs out, in 1m, then press Acknowledge, then Run"
+    );
+    rig.wait("60s").set("a.ack on").expect("!fault");
+    for key in ["fault_when", "reset_when"] {
+        let text = drum(&format!("retentive=false\nautostart=true\n{key}='door within 60s'"));
+        let mut rig = Rig::new(&text).set("door on, door off").restart(&text);
+        assert!(
+            rig.wait("59s").expect("!motor").why().starts_with(&format!("held: {key} is unknown"))
+        );
+        rig.wait("2s").expect("motor");
+    }
+}
+
+#[test]
+fn a_dry_run_guard_trips_though_its_input_is_never_written_again() {
+    for (key, tripped) in [("fault_when", "fault"), ("stop_when", "!motor")] {
+        let text = drum(&format!("autostart=true\n{key}='motor for 10s & !(wanted within 3s)'"));
+        let mut rig = Rig::new(&text).set("wanted on").wait("20s").restart(&text);
+        rig.wait("9s").expect("motor").wait("1s").expect(tripped).wait("25s").expect(tripped);
+    }
 }
 
 fn rinser(first_step: &str) -> Rig {

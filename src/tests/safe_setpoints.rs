@@ -100,6 +100,7 @@ fn a_jog_when_that_stays_true_jogs_once() {
     let mut rig = Rig::new(&oven(keys));
     rig.set("temp 20, a.run, a.goto 2").wait("1s").expect("step.3");
     rig.set("a.stop, a.run").wait("1s").expect("step.3");
+    rig.restart(&oven(keys)).set("temp 20, a.run").wait("1s").expect("step.3");
 }
 
 #[test]
@@ -140,9 +141,9 @@ fn everyone_else_sees_what_goes_out() {
 
 #[test]
 fn a_follower_starts_on_what_run_leads_to() {
-    let own = format!("{VALUES}\nflags=[{{name='ready', when='temp < sp for 1s'}}]\n{SOAK}");
+    let own = format!("{VALUES}\nflags=[{{name='ready', when='temp < sp for 2s'}}]\n{SOAK}");
     let mut rig = soaking(&machine(&[("a", &own), ("b", "start_when='a.ready'")]));
-    rig.set("a.stop, b.stop, a.run").wait("1s").expect("b.running");
+    rig.set("a.stop, b.stop, a.run").wait("2s").expect("b.running");
 }
 
 #[test]
@@ -155,4 +156,50 @@ fn rungs_that_read_each_other_recover_with_the_set_point() {
         .expect("!Y0")
         .set("a.run")
         .expect("Y0");
+}
+
+#[test]
+fn a_comparison_that_is_true_again_counts_once() {
+    for up in ["step.Soak & temp < sp", "(step.Soak & temp < sp) for 500ms"] {
+        let text = oven(&format!("counters=[{{name='n', up='{up}'}}]\n{SOAK}"));
+        let mut rig = soaking(&text);
+        rig.set("a.stop, a.run").wait("1s").set("a.stop").reload(&text).unwrap();
+        let mut rig = rig.set("a.run").wait("1s").restart(&text);
+        rig.set("temp 79, a.run").wait("1s").expect("n == 1");
+        rig.set("temp 85, temp 79").wait("1s").expect("n == 2");
+    }
+}
+
+#[test]
+fn wired_buttons_take_such_a_flag_as_off() {
+    let keys = format!(
+        "flags=[{{name='alarm', when='temp < sp - 10 for 1min'}}]\nfault_when='X2'
+        run_when='X0 & !alarm'\nack_when='X1 & !alarm'\n{SOAK}"
+    );
+    soaking(&oven(&keys))
+        .set("X2 on, X2 off, X1 on")
+        .expect("!fault & parked")
+        .set("X0 on")
+        .expect("motor");
+}
+
+#[test]
+fn a_set_point_that_follows_an_unstarted_ramp_is_not_judged() {
+    let keys = "readings=[{name='temp'}]\nfault_when='temp > limit'
+        setpoints=[{name='sp', range=[0, 100]}, {name='limit', range=[0, 100]}]
+        steps=[{time='1h', set={sp=80, limit='sp + 5'}}, {time='1h', set={sp='ramp to 0', limit='sp + 5'}}]";
+    let mut rig = Rig::new(&machine(&[("a", keys)]));
+    rig.set("temp 80, a.run, a.pause, a.jog on")
+        .expect("!fault")
+        .set("a.run")
+        .expect("running & limit == 85");
+}
+
+#[test]
+fn a_hold_on_a_within_and_an_unstarted_ramp_ends() {
+    let text = oven(
+        "retentive=false\nautostart=true\nhold_when='temp > sp + 10 within 30s'
+        steps=[{time='1h', set={sp='ramp from 20 to 90'}}]",
+    );
+    Rig::new(&text).set("temp 99").restart(&text).set("temp 20").wait("61s").expect("running");
 }

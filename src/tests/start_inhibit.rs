@@ -89,6 +89,16 @@ fn an_output_test_is_no_start() {
 }
 
 #[test]
+fn a_hold_for_an_unknown_value_is_no_start() {
+    let b = "steps=[{time='9s', on=['motor']}, {time='1h', skip_when='X0'}]";
+    assert_inhibited(Inhibit::Unknown, || {
+        let mut rig = line("!b.motor", b).set("X0 on").restart(&file("!b.motor", b));
+        rig.wait("5s");
+        rig
+    });
+}
+
+#[test]
 fn chatter_is_no_start() {
     let b = "outputs=[{name='motor', on_when='!motor'}]\nsteps=[{time='1h'}]";
     assert_no_start(Inhibit::Oscillation, "b.motor", b, "X0 on");

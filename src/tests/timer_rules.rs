@@ -218,6 +218,15 @@ fn a_timer_that_has_run_out_outlives_its_device() {
 }
 
 #[test]
+fn a_within_counts_from_the_first_live_reading_that_is_false() {
+    let keys =
+        "readings=[{name='temp'}]\noutputs=[{name='motor', off_when='temp > 50 within 60s'}]";
+    let mut rig = Rig::new(&(drum(keys) + THERMOMETER));
+    rig.poll("temp 99").link(LinkNews::Offline).wait("70s").poll("temp 20").set("a.ack on, a.run");
+    rig.wait("59s").expect("!motor").wait("1s").expect("motor");
+}
+
+#[test]
 fn a_timer_that_does_not_need_its_dead_device_runs_on() {
     let logic = rungs(&[("(X0 | a.fault) for 1s", "Y0")]);
     let mut rig = Rig::new(&(drum("hold_when='X0'") + &logic + &rack("'X0'")));

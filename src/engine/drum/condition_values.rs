@@ -27,6 +27,8 @@ pub struct ConditionValues {
     pub reset: bool,
     /// `fault_when` is true whatever is unread.
     pub fault: bool,
+    /// It was true before a restart, and may still be.
+    pub may_fault: bool,
     /// `run_when` is surely true.
     pub run: bool,
     /// `ack_when`, unless it is unknown.
@@ -35,8 +37,8 @@ pub struct ConditionValues {
     pub stop: bool,
     /// `hold_when` is true or unknown, or the drum awaits a guard.
     pub hold: bool,
-    /// `stop_when` is unknown, and so has not parked the drum.
-    pub awaits_stop: bool,
+    /// A restart has left it unknown whether `stop_when`, `fault_when` or `reset_when` is true.
+    pub awaits_guard: bool,
     /// The current step's event, or true if it has none.
     pub event: bool,
     /// The step is over, and advancing leads to no step.

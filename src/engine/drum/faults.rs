@@ -192,6 +192,7 @@ impl Drum {
 /// Whether something still stands in the way of clearing `fault`.
 pub(super) fn persists(fault: Fault, conditions: ConditionValues) -> bool {
     conditions.fault
+        || conditions.may_fault
         || conditions.link == Link::Lost
         || conditions.has_invalid_reading
         || (matches!(fault, Fault::Device | Fault::Reading) && conditions.link != Link::Online)

@@ -28,6 +28,8 @@ pub enum Inhibit {
     Setting,
     /// "Nor is the test of an output."
     OutputTest,
+    /// "Nor is a hold for an unknown value."
+    Unknown,
     /// "Nor is logic that goes on oscillating."
     Oscillation,
     /// "A change that is not a new start cannot become one by passing through rungs or other drums."

@@ -123,8 +123,8 @@ pub struct Drum {
     has_no_way: bool,
     /// Its step is over, and where that leads depends on a `skip_when` that is unknown.
     awaits_route: bool,
-    /// Its `stop_when` was unknown at its last turn.
-    awaits_stop: bool,
+    /// A guard that would turn its outputs off was unknown at its last turn.
+    awaits_guard: bool,
     fault: Option<Fault>,
     /// Of its latest fault. It is boxed, to keep what a scan reads close together.
     first_out: Box<FirstOut>,
@@ -172,7 +172,7 @@ impl Drum {
             is_done: false,
             has_no_way: false,
             awaits_route: false,
-            awaits_stop: false,
+            awaits_guard: false,
             fault: None,
             first_out: Box::default(),
             parked: false,

@@ -33,7 +33,7 @@ impl Drum {
 
     /// Shows it for the first time after a start-up or a reload, before it has had a turn.
     pub fn show_first(&mut self, context: &mut Context<'_>) {
-        self.awaits_stop |= context.sense(self).awaits_stop;
+        self.awaits_guard |= context.sense(self).awaits_guard;
         self.show(context, Permit::Inhibited);
     }
 
@@ -44,7 +44,7 @@ impl Drum {
         let awaits_device = self.awaits_device(context);
         let is_safe = self.parked
             || awaits_device
-            || self.awaits_stop
+            || self.awaits_guard
             || self.awaits_route
             || self.visit == Visit::CutOff;
         let asked = self.wanted_outputs(context, View::Actual);
@@ -123,6 +123,12 @@ impl Drum {
         for index in 0..context.chart.width() {
             let bit = context.chart.outputs.address(index);
             let bit = context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
+            // A released output that is unwritten is its client's to make good.
+            if context.image.quality(bit) == Some(Quality::Unwritten)
+                && !self.drive.driven.is_on(index)
+            {
+                continue;
+            }
             let quality = provisional.is_on(index).then_some(Quality::Provisional);
             context
                 .image

@@ -153,6 +153,7 @@ impl Panel {
 
     pub fn expect_jog_when(&mut self, was_true: bool) {
         self.expects_jog_when = was_true;
+        self.jog.was_true = was_true;
     }
 
     pub fn heartbeat(&self) -> u16 {

@@ -15,6 +15,7 @@ use crate::engine::links::Links;
 use crate::engine::logic::terms::{Explainer, Tense};
 use crate::engine::memory::image::View;
 use crate::engine::memory::quality::Usage;
+use crate::engine::program::chart::Controls;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::figures;
 
@@ -192,9 +193,16 @@ impl Drum {
         let chart = context.settings.chart;
         let reader = context.explainer.reader;
         let hold = chart.controls.hold.as_deref();
-        let condition = if conditions.awaits_stop {
-            out.write_str("stop_when")?;
-            chart.controls.stop.as_deref()
+        let condition = if conditions.awaits_guard {
+            let Controls { stop, fault, reset, .. } = &chart.controls;
+            let may_reset = reader.waits_out_restart(Usage::Reset, reset.as_deref());
+            let (key, guard) = match (conditions.may_fault, may_reset) {
+                (true, _) => ("fault_when", fault),
+                (_, true) => ("reset_when", reset),
+                _ => ("stop_when", stop),
+            };
+            out.write_str(key)?;
+            guard.as_deref()
         } else if reader.is_undecided(Usage::Hold, hold, chart) {
             out.write_str("hold_when")?;
             hold

@@ -4,13 +4,14 @@ use super::Drum;
 use super::condition_values::{ConditionValues, Guard};
 use super::context::Context;
 use super::route::NoWay;
-use super::status::InputHealth;
+use super::status::{InputHealth, Link};
 use crate::engine::command::Coil;
 use crate::engine::logic::reader::Reader;
 use crate::engine::memory::image::View;
-use crate::engine::memory::quality::Usage;
+use crate::engine::memory::quality::{Quality, Usage};
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::Condition;
+use crate::engine::program::influence::DrumInfluence;
 
 impl Context<'_> {
     pub(super) fn sense(&self, drum: &Drum) -> ConditionValues {
@@ -18,7 +19,7 @@ impl Context<'_> {
     }
 
     fn sense_in(&self, drum: &Drum, view: View) -> ConditionValues {
-        let mut conditions = drum.sense(self.chart, self.supply, self.reader(view));
+        let mut conditions = drum.sense(self.chart, self.influence, self.supply, self.reader(view));
         if drum.reset_when == Guard::Premature
             && self.is_unknown(self.chart.controls.reset.as_deref())
         {
@@ -43,7 +44,13 @@ impl Context<'_> {
 
 impl Drum {
     /// The values of its conditions.
-    pub fn sense(&self, chart: &Chart, supply: InputHealth, reader: Reader<'_>) -> ConditionValues {
+    pub fn sense(
+        &self,
+        chart: &Chart,
+        influence: &DrumInfluence,
+        supply: InputHealth,
+        reader: Reader<'_>,
+    ) -> ConditionValues {
         let controls = &chart.controls;
         let event = &chart.step(self.step).event;
         let holds = |usage: Usage, it: &Option<Box<Condition>>| reader.holds(usage, it.as_deref());
@@ -52,22 +59,39 @@ impl Drum {
         };
         let reset_when = value(Usage::Reset, &controls.reset);
         let stop = holds(Usage::Trip, &controls.stop);
-        let awaits_stop =
-            !stop && reader.is_unknown_since_restart(Usage::Hold, controls.stop.as_deref());
+        // The hold turns its outputs off. That must not itself decide a `stop_when` which reads them.
+        let is_open = |it: &Condition| {
+            (self.awaits_guard && influence.stop_reads_own_drum)
+                || reader.used_as(Usage::Hold).value(it).is_none()
+        };
+        let may_stop = !stop
+            && controls.stop.iter().any(|it| is_open(it) && reader.reads_unknown_since_restart(it));
+        let may_fault = reader.waits_out_restart(Usage::Trip, controls.fault.as_deref());
+        let awaits_guard = may_stop
+            || may_fault
+            || reader.waits_out_restart(Usage::Reset, controls.reset.as_deref());
+        // A drum gets its set points back only by going on, so its own buttons cannot wait for them.
+        let lacks_setpoints = supply.link == Link::Online && !reader.has_setpoints(chart);
+        let button = |usage: Usage, it: &Option<Box<Condition>>| {
+            let reader = reader.used_as(usage);
+            let reader = if lacks_setpoints { reader.trusting(Quality::NoValue) } else { reader };
+            it.as_ref().map_or(Some(false), |it| reader.value(it))
+        };
         ConditionValues {
-            start: holds(Usage::Start, &controls.start),
+            start: button(Usage::Start, &controls.start) == Some(true),
             jog_when: value(Usage::Edge, &controls.jog),
             reset_when,
             reset: self.coil(Coil::Reset) || reset_when == Some(true),
             fault: holds(Usage::Trip, &controls.fault),
-            run: holds(Usage::Start, &controls.run),
-            ack_when: value(Usage::Edge, &controls.acknowledge),
+            may_fault,
+            run: button(Usage::Start, &controls.run) == Some(true),
+            ack_when: button(Usage::Edge, &controls.acknowledge),
             stop,
-            awaits_stop,
+            awaits_guard,
             has_no_way: false,
             hold: holds(Usage::Hold, &controls.hold)
                 || reader.is_undecided(Usage::Hold, controls.hold.as_deref(), chart)
-                || awaits_stop,
+                || awaits_guard,
             event: event.is_none() || holds(Usage::Event, event),
             link: supply.link,
             has_invalid_reading: supply.is_invalid,

@@ -119,10 +119,17 @@ impl Drum {
 
     /// Whether it may judge by a set point. It may not while `safe` only stands in for the step's value.
     fn may_judge_by(&self, index: usize, context: &Context<'_>) -> bool {
-        let mut rules = self.settings(context.chart).iter();
-        let has_ramp = rules.any(|rule| rule.setpoint == index && rule.ramp.is_some());
-        let awaits_ramp = has_ramp && self.ramps[index].ramp.is_none();
-        !(self.parked || self.awaits_device(context) || awaits_ramp)
+        let rule = self.settings(context.chart).iter().find(|rule| rule.setpoint == index);
+        let mut is_awaited =
+            rule.is_some_and(|it| it.ramp.is_some()) && self.ramps[index].ramp.is_none();
+        // It may follow another of the drum's set points, which is written before it.
+        if let Some(rule) = rule.filter(|rule| rule.ramp.is_none()) {
+            rule.target.visit(&mut |source| {
+                is_awaited |=
+                    source != source.public() && !context.image.values().bit(source.live_bit())
+            });
+        }
+        !(self.parked || self.awaits_device(context) || is_awaited)
     }
 
     /// Whether it may now judge by a set point that was unknown to it.

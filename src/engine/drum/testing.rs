@@ -20,8 +20,8 @@ impl Drum {
             Some("it is not parked: press Stop first")
         } else if conditions.stop {
             Some("its stop_when is true")
-        } else if conditions.awaits_stop {
-            Some("its stop_when is unknown")
+        } else if conditions.awaits_guard {
+            Some("one of its guards is unknown")
         } else {
             (devices != Link::Online).then_some("one of its devices is offline")
         }

@@ -74,7 +74,7 @@ impl Drum {
         if enters_reset && !has_intervened && !is_initialising {
             return Turn::ResetIsNext;
         }
-        self.awaits_stop = conditions.awaits_stop;
+        self.awaits_guard = conditions.awaits_guard;
         self.watch_route(context, conditions);
         let is_started = self.progress.started;
         let is_released =
@@ -83,6 +83,7 @@ impl Drum {
             .unless(Inhibit::Oscillation, is_oscillating)
             .unless(Inhibit::Initialising, is_initialising)
             .unless(Inhibit::Intervention, has_intervened)
+            .unless(Inhibit::Unknown, self.awaits_guard || self.awaits_route)
             .unless(Inhibit::StartDropped, pulses.start_dropped && !is_started)
             .unless(Inhibit::Release, is_released && !is_started)
             // Only a test changes the outputs of a drum that stays parked.

@@ -2,7 +2,7 @@
 
 use super::reader::Reader;
 use crate::engine::memory::image::{Image, Permit, Solved, View};
-use crate::engine::memory::quality::Usage;
+use crate::engine::memory::quality::{Quality, Usage};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;
@@ -50,6 +50,14 @@ fn rise(
     let [actual, shadow] =
         [View::Actual, View::Shadow].map(|view| value(Some(condition), image, program, view));
     let permit = if actual == shadow { Permit::MayStart } else { Permit::Inhibited };
+    // What has no value when it is first looked at may turn out to have been true all along.
+    let has_no_value = || {
+        Reader::new(image, program, View::Actual)
+            .better_than(Quality::NoValue)
+            .value(condition)
+            .is_none()
+    };
+    let actual = actual.or_else(|| (is_found && has_no_value()).then_some(true));
     let has_risen = image.write_bit(was_true, actual?, Permit::MayStart) && actual? && !is_found;
     has_risen.then_some(permit)
 }

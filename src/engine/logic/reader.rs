@@ -54,6 +54,12 @@ impl<'a> Reader<'a> {
         Self { distrusted: usage.distrusts(), ..self }
     }
 
+    /// A reader that takes a bit of this quality as it reads.
+    #[must_use]
+    pub fn trusting(self, quality: Quality) -> Self {
+        Self { distrusted: self.distrusted.without(quality), ..self }
+    }
+
     /// A reader that knows `bit`. A latch knows its own bit, or its being unknown would latch too.
     #[must_use]
     pub fn knowing(self, bit: Bit) -> Self {
@@ -123,12 +129,24 @@ impl<'a> Reader<'a> {
         self.image.quality_in(bit, self.view)
     }
 
-    /// Whether there is a condition, and a restart has left it unknown to `usage`.
-    pub fn is_unknown_since_restart(self, usage: Usage, condition: Option<&Condition>) -> bool {
-        let is_by_restart = |quality| matches!(quality, Quality::Unsettled | Quality::Unwritten);
+    /// Whether a condition reads anything that a restart has left unknown.
+    pub fn reads_unknown_since_restart(self, condition: &Condition) -> bool {
+        self.reads(condition, |quality| matches!(quality, Quality::Unsettled | Quality::Unwritten))
+    }
+
+    /// Whether there is a condition, and it would be true but for a `within` that a restart has left unknown.
+    pub fn waits_out_restart(self, usage: Usage, condition: Option<&Condition>) -> bool {
+        let reader = self.used_as(usage);
         condition.is_some_and(|it| {
-            self.used_as(usage).value(it).is_none() && self.reads(it, is_by_restart)
+            reader.value(it).is_none()
+                && reader.trusting(Quality::Unsettled).value(it) == Some(true)
         })
+    }
+
+    /// Whether a drum may judge by all of its set points.
+    pub fn has_setpoints(self, chart: &Chart) -> bool {
+        let mut setpoints = chart.values_of(Purpose::Setpoint).iter();
+        setpoints.all(|it| self.image.bit(it.source.live_bit(), self.view))
     }
 
     /// Whether a drum must wait for its `hold_when`, or for a `skip_when`, to become known.
@@ -138,13 +156,9 @@ impl<'a> Reader<'a> {
     pub fn is_undecided(self, usage: Usage, condition: Option<&Condition>, chart: &Chart) -> bool {
         let is_awaited =
             |quality| quality != Quality::NoValue && usage.distrusts().contains(quality);
-        let has_setpoints = || {
-            let mut setpoints = chart.values_of(Purpose::Setpoint).iter();
-            setpoints.all(|it| self.image.bit(it.source.live_bit(), self.view))
-        };
         condition.is_some_and(|it| {
             self.used_as(usage).value(it).is_none()
-                && (has_setpoints() || self.reads(it, is_awaited))
+                && (self.has_setpoints(chart) || self.reads(it, is_awaited))
         })
     }
 

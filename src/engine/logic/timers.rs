@@ -58,7 +58,9 @@ struct TimerState {
     input: Option<Input>,
     /// It was true when the service went down, and has not begun afresh since.
     was_true_at_restart: bool,
-    /// It is a `for`, and a device that it reads is offline.
+    /// It is a `for` that had run out when its input lost its value.
+    was_interrupted: bool,
+    /// A device that it reads is offline.
     is_cut_off: bool,
     /// The test of an output has disturbed it, and it has yet to come to rest.
     is_tested: bool,
@@ -122,9 +124,9 @@ impl Timers {
         }
     }
 
-    /// Tells a `for` that one of its devices has gone offline, or that all are online.
-    pub fn cut_off(&mut self, id: TimerId, delay: Delay, is_cut_off: bool) {
-        self.states[id.index()].is_cut_off = is_cut_off && delay == Delay::On;
+    /// Tells one that one of its devices has gone offline, or that all are online.
+    pub fn cut_off(&mut self, id: TimerId, is_cut_off: bool) {
+        self.states[id.index()].is_cut_off = is_cut_off;
     }
 
     /// Lets one look at its input and at its length. `is_live` says whether its input is true
@@ -140,7 +142,11 @@ impl Timers {
             return;
         }
 
-        let input = Input::of(timer, reader);
+        let mut input = Input::of(timer, reader);
+        if timer.delay == Delay::Off && state.is_cut_off && input.level.is_none() {
+            // A reading goes with its device. For all that is known, it is still what it last was.
+            input.level = state.input.and_then(|before| before.level).filter(|level| *level);
+        }
         let shadow = Input::of(timer, Reader::new(image, program, View::Shadow));
         let permit = if shadow.level == input.level { moment.permit } else { Permit::Inhibited };
         let moment = Moment { permit, ..moment };
@@ -206,8 +212,9 @@ impl Timers {
         image: &mut Image,
     ) {
         let state = &self.states[id.index()];
-        let is_unsettled =
-            state.was_true_at_restart && program.timers[id.index()].delay == Delay::Off;
+        let delay = program.timers[id.index()].delay;
+        let is_unsettled = state.was_true_at_restart && delay == Delay::Off && state.run.is_some();
+        let is_unconfirmed = state.was_true_at_restart && influence.debounces_guard && !state.is_on;
         let is_true = state.input.is_some_and(|input| input.level == Some(true));
         let is_suspended = state.is_cut_off && is_true && !state.is_on && state.run.is_none();
         let place = |bit: TimerBit| program.places.of_timer(id, bit);
@@ -223,6 +230,7 @@ impl Timers {
         let qualities = [
             (is_suspended, Quality::NoValue),
             (is_unsettled, Quality::Unsettled),
+            (is_unconfirmed, Quality::Unwritten),
             (state.is_tested, Quality::Tested),
         ];
         let quality =
@@ -265,10 +273,15 @@ impl TimerState {
                 if self.run.is_none() {
                     self.run = Some(self.new_run(input, moment));
                     self.was_true_at_restart &= moment.has_initial_values();
+                    self.was_interrupted = false;
                 }
             }
             level => {
-                self.was_true_at_restart &= self.run.is_none() || level != Some(false);
+                // A drum's state may be false only until the drum has gone on. An input is simply off.
+                let is_off = level == Some(false) && !input.is_unsure;
+                self.was_true_at_restart &=
+                    !is_off || (self.run.is_none() && moment.influence.reads_drums);
+                self.was_interrupted = level.is_none() && (self.is_on || self.was_interrupted);
                 self.run = None;
                 self.is_on = false;
             }
@@ -304,7 +317,11 @@ impl TimerState {
             let is_by_drums = reads_drums && self.input.is_none() && !input.is_unsure;
             (reads_inputs && !is_by_drums) || self.was_true_at_restart
         } else {
-            self.input.is_some_and(|before| before.is_unsure)
+            self.input.is_some_and(|before| {
+                before.is_unsure
+                    || (before.level.is_none()
+                        && (self.was_interrupted || self.was_true_at_restart))
+            })
         };
         if is_found {
             return Run::of_initial_value(moment.now, moment.cause.timer);

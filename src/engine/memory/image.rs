@@ -243,9 +243,7 @@ impl Image {
 
     /// Gives a drum's output or a timer's bit a poor quality, or makes it good.
     pub fn mark_source(&mut self, at: Bit, quality: Option<Quality>) {
-        // A released output that is unwritten is its client's to make good.
-        let before = self.quality(at).filter(|before| *before != Quality::Unwritten);
-        if quality != before {
+        if quality != self.quality(at) {
             self.mark_quality(at.word(), at.mask(), quality);
             if quality.is_none() {
                 self.note_recovery();

@@ -14,7 +14,8 @@ pub enum Quality {
     Provisional,
     /// It is a `within` timer that was true before a restart, and may yet be running.
     Unsettled,
-    /// A client had it on before a restart, and has not written it since.
+    /// A client had it on before a restart, and has not written it since. Or it is a guard's `for`
+    /// timer that had run out then, and has yet to again.
     Unwritten,
     /// It is an output that is on only because it is being tested.
     Tested,
@@ -49,7 +50,7 @@ impl Qualities {
         self.0 >> quality as u8 & 1 == 1
     }
 
-    const fn without(self, quality: Quality) -> Self {
+    pub const fn without(self, quality: Quality) -> Self {
         Self(self.0 & !(1 << quality as u8))
     }
 }

@@ -24,6 +24,8 @@ pub struct TimerInfluence {
     pub devices: Vec<DeviceId>,
     /// It matters after a restart whether it was true before it.
     pub is_kept: bool,
+    /// It is a `for` on inputs alone, before a `stop_when`, a `hold_when` or an `off_when`.
+    pub debounces_guard: bool,
 }
 
 /// What bears on one drum.
@@ -32,6 +34,8 @@ pub struct DrumInfluence {
     /// The timers before its `start_when` or `run_when` that no change which ends its `fault_when`
     /// or `stop_when` can begin. One that begins in the same write does so by chance.
     pub unrelated_timers: Vec<TimerId>,
+    /// Its `stop_when` reads its own outputs, or whether it is running.
+    pub stop_reads_own_drum: bool,
     /// An `off_when` of its reads a rung, a flag or a counter.
     pub interlocks_read_logic: bool,
     /// Those among them through which it reads a drum.
@@ -54,11 +58,15 @@ impl Influence {
     pub fn of(program: &Program, graph: &DependencyGraph) -> Self {
         let mut timers = Vec::new();
         let mut drums = vec![DrumInfluence::default(); program.charts.len()];
-        if !program.timers.is_empty() || program.charts.iter().any(|it| !it.output_rules.is_empty())
+        if !program.timers.is_empty()
+            || program
+                .charts
+                .iter()
+                .any(|it| !it.output_rules.is_empty() || it.controls.stop.is_some())
         {
             let reach = Reach::of(program, graph);
             timers.extend(program.numbered_timers().map(|(id, timer)| reach.timer(id, timer)));
-            drums = program.charts.iter().map(|chart| reach.drum(chart)).collect();
+            drums = program.drums().map(|(id, chart)| reach.drum(id, chart)).collect();
         }
         for (leader, follower, outputs) in followings(program) {
             drums[leader.index()].followers.push((follower, outputs));
@@ -94,6 +102,8 @@ struct Reach<'a> {
     after_drums: HashSet<Signal>,
     /// All that a retentive drum's Jog, Acknowledge and counts depend on.
     before_edges: HashSet<Signal>,
+    /// All that a `stop_when`, a `hold_when` or an `off_when` depends on.
+    before_guards: HashSet<Signal>,
     /// The rank of each rung, flag and counter.
     logic: HashMap<Signal, Rank>,
 }
@@ -110,6 +120,7 @@ impl<'a> Reach<'a> {
             after_inputs: downstream.reach(inputs(program, &of_drums).into_iter()),
             after_drums: downstream.reach(of_drums.into_iter()),
             before_edges: upstream.reach(retentive.flat_map(edge_signals)),
+            before_guards: upstream.reach(program.charts.iter().flat_map(guard_signals)),
             logic: nodes.filter_map(|(rank, node)| Some((node.signal(program)?, rank))).collect(),
             upstream,
         }
@@ -125,12 +136,18 @@ impl<'a> Reach<'a> {
         let reads_inputs = reads(&self.after_inputs);
         let reads_drums = reads(&self.after_drums);
         let devices = self.program.devices.iter().enumerate().filter(|(_, it)| reads(&it.informs));
+        let debounces_guard = timer.delay == Delay::On
+            && reads_inputs
+            && !reads_drums
+            && self.before_guards.contains(&Signal::Timer(id));
         TimerInfluence {
+            debounces_guard,
             reads_inputs,
             reads_drums,
             devices: devices.map(|(index, _)| DeviceId::new(index)).collect(),
             is_kept: match timer.delay {
                 Delay::Off => true,
+                Delay::On if debounces_guard => true,
                 // After a restart, one that reads only inputs gives no edge in any case.
                 Delay::On => {
                     (reads_drums || !reads_inputs) && self.before_edges.contains(&Signal::Timer(id))
@@ -140,7 +157,12 @@ impl<'a> Reach<'a> {
         }
     }
 
-    fn drum(&self, chart: &Chart) -> DrumInfluence {
+    fn drum(&self, id: DrumId, chart: &Chart) -> DrumInfluence {
+        let is_own = |signal: Signal| match signal {
+            Signal::State(drum, state) => drum == id && state == DrumState::Running,
+            Signal::Bit(bit) => chart.driven_bits().any(|(own, _)| own == bit),
+            Signal::Timer(_) | Signal::Value(_) => false,
+        };
         let interlocks = chart.output_rules.iter().flat_map(|rule| &rule.off_when);
         let read = self.upstream.reach(interlocks.flat_map(|it| it.expression.signals()));
         let from_drums = read.iter().filter(|signal| self.depends_on_drums(signal));
@@ -148,6 +170,11 @@ impl<'a> Reach<'a> {
             from_drums.filter_map(|it| self.logic.get(it)).copied().collect();
         interlock_logic.sort_unstable();
         DrumInfluence {
+            stop_reads_own_drum: self
+                .upstream
+                .reach(signals([&chart.controls.stop]))
+                .into_iter()
+                .any(is_own),
             unrelated_timers: self.unrelated_timers(&chart.controls),
             interlocks_read_logic: read.iter().any(|signal| self.logic.contains_key(signal)),
             interlock_logic,
@@ -258,6 +285,13 @@ fn edge_signals(chart: &Chart) -> impl Iterator<Item = Signal> {
     let pulses = chart.flags.iter().filter(|flag| flag.was_true.is_some()).map(|flag| &flag.set);
     let counted = chart.counters.iter().map(|counter| &counter.up).chain(pulses);
     signals([jog, acknowledge, reset]).chain(counted.flat_map(|it| it.expression.signals()))
+}
+
+/// What a drum's `stop_when`, `hold_when` and `off_when` read.
+fn guard_signals(chart: &Chart) -> impl Iterator<Item = Signal> {
+    let interlocks = chart.output_rules.iter().flat_map(|rule| &rule.off_when);
+    signals([&chart.controls.stop, &chart.controls.hold])
+        .chain(interlocks.flat_map(|it| it.expression.signals()))
 }
 
 /// What some of a drum's controls read.
