@@ -91,7 +91,12 @@ fn drum(id: DrumId, chart: &Chart, settings: Settings<'_>, out: &mut impl Write)
         chart.controls.reset.as_ref().is_some_and(|reset| when.implies(&reset.expression))
     };
     let resets_itself = complete.map(Expression::Signal).any(resets);
+    let is_complete = Expression::Signal(Signal::State(id, DrumState::Complete));
+    let stops_itself =
+        chart.controls.stop.as_ref().is_some_and(|stop| is_complete.implies(&stop.expression));
     let (first, then) = match chart.on_complete {
+        OnComplete::Preset if stops_itself => (preset, "parks at the preset step until Run"),
+        OnComplete::First if stops_itself => (StepNumber::FIRST, "parks at step 1 until Run"),
         OnComplete::Hold if resets_itself => (preset, "resets itself"),
         OnComplete::Hold => (preset, "holds until Reset"),
         OnComplete::Preset => (preset, "repeats from the preset step"),

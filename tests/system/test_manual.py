@@ -39,6 +39,8 @@ ELSEWHERE = {
     ("docs/performance.md", "sh"): ".ci/run",
     ("docs/rs-485.md", "sh"): "test_package.py",
     ("docs/testing.md", "sh"): ".ci/run",
+    ("docs/timed-starts.md", "ini"): "test_package.py",
+    ("docs/timed-starts.md", "sh"): "test_package.py",
     ("docs/watchdogs.md", "toml"): "src/fieldbus/tests/watchdogs.rs",
 }
 # Lines that build, and what is left of them once .ci/run has.

@@ -216,6 +216,24 @@ def test_the_docs_drop_in_gives_real_time_priority_to_the_scan_thread_alone(runn
     assert [stat.split()[1] for stat in threads if stat.split()[40] != "0"] == ["(drumd)"]
 
 
+def test_the_manuals_timer_starts_a_drum_unless_it_is_parked(installed):
+    config, service, timer, commands = (text for _, text in blocks("docs/timed-starts.md"))
+    units = installed.root / "etc/systemd/system"
+    (installed.root / FILE[1:]).write_text(config)
+    (units / "garden.service").write_text(service)
+    (units / "garden.timer").write_text(timer.replace("02:00", "*:*:0/2"))
+    installed.sh("systemd-analyze calendar 02:00 'Mon,Wed 06:00'; systemctl start drumd")
+    try:
+        assert "garden.service" in installed.sh(commands)
+        eventually("it waters", lambda: installed.read(3) == 2)
+        installed.sh("systemctl stop garden.timer; drumd stop garden; drumd reset garden")
+        installed.sh("systemctl start garden.service; drumd start garden")
+        assert (installed.read(3), installed.read(101)) == (1, 0)
+        assert installed.attempt("systemctl stop drumd; systemctl start garden.service").returncode != 0
+    finally:
+        installed.sh("systemctl disable --now garden.timer; rm /etc/systemd/system/garden.*")
+
+
 def test_the_serial_drop_in_opens_a_port_that_the_unit_hides(installed):
     far = os.open(f"/proc/{installed.init}/root/dev/pts/ptmx", os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
     with open(far, "rb", buffering=0) as line:
