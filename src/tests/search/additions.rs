@@ -1,10 +1,11 @@
-//! The rules for set points, timers, interlocks, output tests and recipes, as seen from outside.
+//! The rules for set points, timers, interlocks, output tests, recipes, variables and `on_resume`, as seen from outside.
 
 use super::programs::{Act, Level, Move};
 use super::rules::{Case, Verdict, holds, is_jog, is_progress, require};
 use super::world::{World, rack};
 use crate::engine::{
-    Button, Cause, Change, Condition, Delay, DrumId, Link, Order, Pattern, Signal, Status,
+    Button, Cause, Change, Condition, Delay, DrumId, Link, Mode, Order, Pattern, Purpose, Signal,
+    Status,
 };
 
 /// What the rules of this file remember of earlier moves.
@@ -27,6 +28,8 @@ impl Case<'_> {
         self.no_guard_is_opened(drum, is)?;
         self.a_test_moves_nothing(drum, is)?;
         self.a_batch_keeps_its_recipe(drum, was, is)?;
+        self.a_step_assigns_once(drum, was, is)?;
+        self.an_interrupted_step_does_not_go_on(drum, was, is)?;
         let is_forgotten = *self.step == Move::Restart && !is.parked && !is.paused;
         require(
             !is_forgotten || !self.before.outside.past.was_stopped[drum],
@@ -171,7 +174,9 @@ impl Case<'_> {
                 program.charts.iter().any(|it| it.outputs.words.contains(&bit.word()))
             }
             Signal::State(..) => true,
-            Signal::Value(source) => source.segment_at().is_some(),
+            Signal::Value(source) => {
+                matches!(source.purpose(), Purpose::Setpoint | Purpose::Variable)
+            }
             Signal::Timer(_) => false,
         };
         program.upstream().reach(condition.expression.signals().into_iter()).iter().any(is_of_drum)
@@ -225,6 +230,56 @@ impl Case<'_> {
         require(
             !(is_test && is_jogged && self.before.is_at_rest()),
             "the rule that a test gives no Jog",
+        )
+    }
+
+    fn a_step_assigns_once(&self, drum: usize, was: Status, is: Status) -> Verdict {
+        let chart = &self.before.engine.program().charts[drum];
+        let Some(variable) = chart.values_of(Purpose::Variable).first() else { return Ok(()) };
+        let [before, after] =
+            [self.before, &self.outcome.world].map(|it| it.engine.number(variable.source));
+        let has_entered =
+            self.outcome.has(drum, |it| matches!(it, Change::Left(_) | Change::Stepped(..)));
+        let is_sent = self
+            .acts()
+            .iter()
+            .any(|act| matches!(act, Act::Order(own, Order::GoTo(_)) if *own == drum));
+        let has_run_here = was.mode.is_running() || was.dwell_ms > 0;
+        let is_forgotten = *self.step == Move::Restart && !chart.retentive;
+        let may_assign = has_entered || is_sent || !has_run_here || is_forgotten;
+        let is_still = was.parked
+            && is.parked
+            && !is_forgotten
+            && !self.outcome.has(drum, |it| it == Change::Unparked);
+        require(
+            before == after || (may_assign && !is_still),
+            "the rule that a step assigns once, and only when it runs",
+        )
+    }
+
+    fn an_interrupted_step_does_not_go_on(&self, drum: usize, was: Status, is: Status) -> Verdict {
+        let chart = &self.before.engine.program().charts[drum];
+        let is_commanded = self.acts().iter().any(|act| matches!(act, Act::Order(own, Order::GoTo(_) | Order::Press(Button::Reset)) if *own == drum));
+        let has_left = is_commanded
+            || is.mode == Mode::Reset
+            || self.outcome.has(drum, |it| matches!(it, Change::Left(_) | Change::Stepped(..)));
+        let is_restart = *self.step == Move::Restart;
+        let has_run = was.mode.is_running() && chart.step(was.step).options().on_resume.is_some();
+        if has_left
+            || chart.controls.reset.is_some()
+            || (is_restart && !chart.retentive)
+            || !(has_run || was.resumes_at.is_some())
+        {
+            return Ok(());
+        }
+        let was_cut_off = is_restart || was.parked;
+        require(
+            !was_cut_off || is.outputs == Pattern::NONE || is.testing.is_some(),
+            "the rule that no output comes back before on_resume",
+        )?;
+        require(
+            was.resumes_at.is_none() || !is.mode.is_running(),
+            "the rule that it goes on by on_resume",
         )
     }
 

@@ -89,6 +89,8 @@ struct Additions {
     /// A second output, in a mutual interlock with the first.
     interlock: bool,
     tests: bool,
+    /// Lists in `next`, `on_resume`, a variable and a `rises` flag.
+    charts: bool,
 }
 
 struct Author {
@@ -129,6 +131,13 @@ impl Author {
         if self.additions.setpoint && reader.is_none_or(|drum| drum == 0) {
             terms.extend(["(a.t >= sp)".into(), "(a.t < sp)".into()]);
         }
+        if self.additions.charts && reader.is_some() {
+            terms.extend(
+                ["a.p".into(), "(a.v == 1)".into()]
+                    .into_iter()
+                    .filter(|it: &String| !is_guard || it.contains('v')),
+            );
+        }
         let reads_rungs = reader.is_some_and(|drum| drum > 0 || !self.is_layered);
         if reads_rungs && self.rungs_guard.is_some_and(|guard| is_guard || !guard) {
             terms.extend(["a.r".into(), "a.r".into()]);
@@ -164,7 +173,19 @@ impl Author {
             format!("event='{event}', time='1s'"),
         ];
         let end = self.pick(&ends);
-        let set = self.setting(drum);
+        let mut set = self.setting(drum).to_owned();
+        if self.additions.charts {
+            let to = self.rng.u8(1..=2);
+            let when = self.condition(Some(drum), false);
+            if drum == 0 && !on.is_empty() {
+                set = format!("set={{v='1 - v'{}}}, ", if set.is_empty() { "" } else { ", sp=5" });
+            }
+            set += &self.pick(&[
+                String::new(),
+                format!("on_resume={to}, "),
+                format!("next={{when='{when}', to={to}}}, "),
+            ]);
+        }
         if !self.is_rich || self.rng.bool() {
             return format!("{{ {set}{end}, on=[{on}] }}");
         }
@@ -188,7 +209,7 @@ impl Author {
 
     /// The keys that only drum `a` has.
     fn keys_of_first(&mut self) -> Vec<String> {
-        let Additions { setpoint, edits, interlock, tests } = self.additions;
+        let Additions { setpoint, edits, interlock, tests, charts } = self.additions;
         let driven = if self.is_rich { "" } else { ", 'r', 's'" };
         let mut keys = vec![format!("inputs=['x', 'g', 'w'{driven}]")];
         for (is_wanted, key) in [
@@ -197,11 +218,13 @@ impl Author {
             (edits, "parameters=[{name='d', default='1s', range=['1s', '2s']}]"),
             (edits && self.rng.bool(), "recipes=[{name='short'}, {name='long', values={d='2s'}}]"),
             (tests, "manual=true"),
+            (charts, "variables=[{name='v'}]"),
         ] {
             keys.extend(is_wanted.then(|| key.to_owned()));
         }
         let witness = interlock.then(|| "{name='both', set='m & k', reset='false'}".to_owned());
-        let flags: Vec<String> = self.flag().into_iter().chain(witness).collect();
+        let pulse = charts.then(|| "{name='p', rises='a.x'}".to_owned());
+        let flags: Vec<String> = self.flag().into_iter().chain(witness).chain(pulse).collect();
         keys.push(format!("flags=[{}]", flags.join(", ")));
         keys
     }
@@ -241,8 +264,10 @@ impl Author {
         ] {
             keys.extend(self.one_in(odds).then(|| key.to_owned()));
         }
+        let is_decision = self.additions.charts && self.rng.bool();
+        let decision = if is_decision { "next={when='a.x', to=2}, " } else { "" };
         let home = if self.one_in(3) {
-            format!("{{ {}on=[] }}", self.setting(drum))
+            format!("{{ {}{decision}on=[] }}", self.setting(drum))
         } else {
             self.step(drum, "")
         };
@@ -328,8 +353,13 @@ impl Plant {
     pub fn generate(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let mut has = |odds: u32| seed % 4 == 3 && rng.u32(..odds) == 0;
-        let additions =
-            Additions { setpoint: has(3), edits: has(2), interlock: has(3), tests: has(3) };
+        let additions = Additions {
+            setpoint: has(3),
+            edits: has(2),
+            interlock: has(3),
+            tests: has(3),
+            charts: has(2),
+        };
         let mut author = Author {
             additions,
             drums: if rng.u32(..8) == 0 { 3 } else { 2 },

@@ -4,7 +4,7 @@ use super::programs::{Act, G, Level, Move, NAMES, Plant};
 use super::world::{Outcome, World, rack};
 use crate::engine::{
     BlockedReason, Button, Cause, Change, Coil, Condition, DrumId, DrumState, Engine, Link, Mode,
-    Order, Pattern, Signal, Status,
+    Order, Pattern, Signal, Status, StepNumber,
 };
 
 pub type Verdict = Result<(), String>;
@@ -230,15 +230,14 @@ impl Case<'_> {
         // Reset and go-to win over it. A drum that has moved takes its Jog in the next scan.
         let jumps = |act: &Act| matches!(act, Act::Order(own, Order::GoTo(_) | Order::Press(Button::Reset)) if *own == drum);
         let is_overruled = self.acts().iter().any(jumps) || controls.reset.is_some();
-        let is_undecided = |world: &World| {
-            world
-                .engine
-                .reasons(DrumId::new(drum))
-                .blocked
-                .contains(&(Button::Jog, BlockedReason::WayUndecided))
+        let has_no_way = |world: &World| {
+            let blocked = world.engine.reasons(DrumId::new(drum)).blocked;
+            [BlockedReason::WayUndecided, BlockedReason::NoWayOn]
+                .iter()
+                .any(|it| blocked.contains(&(Button::Jog, *it)))
         };
         let is_overruled =
-            is_overruled || is_undecided(self.before) || is_undecided(&self.outcome.world);
+            is_overruled || has_no_way(self.before) || has_no_way(&self.outcome.world);
         // A drum that holds itself is held for part of every scan.
         let is_overruled = is_overruled || (controls.hold.is_some() && !self.plant.is_layered);
         let next = self.outcome.world.after(&Move::Tick, self.plant).unwrap();
@@ -289,7 +288,11 @@ impl Case<'_> {
             steps.filter(|(own, change)| *own == drum && matches!(change, Change::Stepped(..)));
         // A write first runs any scan that is due.
         let scans = 1 + usize::from(self.before.has_a_scan_due() && !self.acts().is_empty());
-        require(steps.count() <= scans, "rule 3: it moved twice in one scan")?;
+        // A decision takes no time, so landing on one is not the scan's move.
+        let decisions = usize::from(
+            self.before.engine.settings(DrumId::new(drum)).is_decision(StepNumber::FIRST),
+        );
+        require(steps.count() <= scans * (1 + decisions), "rule 3: it moved twice in one scan")?;
         let Some(twin) = &self.outcome.world.twin else { return Ok(()) };
         let other = twin.status(twin.program().find(NAMES[drum]).unwrap());
         require(other == is, "rule 3: the order of the drums matters, or a safe set point")?;
