@@ -29,6 +29,7 @@ pub mod rig;
 mod routes;
 mod rules;
 mod safe_setpoints;
+mod same_instant;
 mod saving;
 mod scripts;
 mod search;

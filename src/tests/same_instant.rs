@@ -1,0 +1,137 @@
+//! Several things in one write or one instant: which wins, and what is still a start.
+
+use super::rig::{Rig, drum, machine, rack};
+use crate::engine::{Change, Command, DeviceId, Event, LinkNews};
+
+/// It starts again by itself, 2 s after its guard `X1` has closed.
+const RESTARTS: &str = "stop_when='X1'\nrun_when='!X1 for 2s'";
+
+#[test]
+fn run_with_pause_or_stop_leaves_a_drum_parked() {
+    for button in ["pause", "stop"] {
+        let mut rig = Rig::new(&machine(&[("a", "")]));
+        rig.set("a.goto 2, a.stop")
+            .set(&format!("a.run + a.{button}"))
+            .expect("a.parked & !a.motor");
+    }
+}
+
+#[test]
+fn parking_is_reported_once() {
+    let mut rig = Rig::new(&machine(&[("a", "")]));
+    let count = |rig: &Rig| {
+        rig.events.iter().filter(|it| matches!(it, Event::Drum(_, Change::Parked))).count()
+    };
+    assert_eq!(count(rig.set("a.stop")), 1);
+    assert_eq!(count(rig.set("a.stop")), 1);
+}
+
+#[test]
+fn stop_as_the_guard_closes_cancels_the_automatic_restart() {
+    let file = machine(&[("a", RESTARTS)]);
+    Rig::new(&file).set("X1 on, X1 off").wait("3s").expect("!a.parked");
+    Rig::new(&file).set("X1 on, X1 off + a.stop").wait("3s").expect("a.parked");
+}
+
+#[test]
+fn a_fault_cancels_the_automatic_restart_that_is_on_its_way() {
+    let file = machine(&[("a", &format!("{RESTARTS}\ninputs=['w']"))]) + &rack("'a.w'");
+    let mut rig = Rig::new(&file);
+    rig.poll("a.w off").set("X1 on, X1 off");
+    rig.write(&[Command::Link(DeviceId::new(0), LinkNews::Offline)]).unwrap();
+    rig.expect("a.fault").poll("a.w off").set("a.ack on").expect("!a.fault");
+    rig.wait("3s").expect("a.parked");
+}
+
+#[test]
+fn a_stop_of_one_drum_does_not_inhibit_what_another_does_in_that_instant() {
+    let leader = "outputs=['motor', {name='pump',off_when='X7'}]\nsteps=[{event='X1'},{time='1h',on=['motor']}]";
+    for output in ["a.motor", "a.motor & !a.pump"] {
+        let follower = format!("start_when='{output}'");
+        let mut rig = Rig::new(&machine(&[("c", ""), ("a", leader), ("b", &follower)]));
+        rig.set("a.run, c.run, b.stop").set("c.stop + X1 on").expect("a.motor & b.running");
+    }
+}
+
+#[test]
+fn a_drum_that_has_had_its_turn_in_an_instant_can_still_be_started_in_it() {
+    let follower = "start_when='a.motor'\nhold_when='X1 & X2'";
+    let leader = "hold_when='b.fault'\nsteps=[{event='X1'},{time='1h',on=['motor']}]";
+    for drums in [[("b", follower), ("a", leader)], [("a", leader), ("b", follower)]] {
+        Rig::new(&machine(&drums)).set("a.run, b.stop, X1 on").expect("b.running");
+    }
+}
+
+#[test]
+fn an_output_of_a_drum_that_awaits_a_device_is_unknown_only_where_safe_differs_from_its_step() {
+    for (safe, on, guard, is_held) in [
+        ("", "", "a.motor", false),
+        ("'motor'", "'motor'", "!a.motor", false),
+        ("", "'motor'", "a.motor", true),
+        ("'motor'", "", "!a.motor", true),
+    ] {
+        let waiting = format!("inputs=['w']\nsafe=[{safe}]\nsteps=[{{event='w',on=[{on}]}}]");
+        let file =
+            machine(&[("a", &waiting), ("b", &format!("hold_when='{guard}'"))]) + &rack("'a.w'");
+        Rig::new(&file).set("b.start on").expect(if is_held { "!b.running" } else { "b.running" });
+    }
+}
+
+#[test]
+fn a_halted_drum_shows_its_safe_pattern() {
+    let mut rig =
+        Rig::drum("outputs=['motor','brake']\nsafe=['brake']\nsteps=[{time='1h',on=['motor']}]");
+    rig.set("d.run").expect("motor & !brake").engine.halt();
+    rig.expect("!motor & brake");
+}
+
+#[test]
+fn ack_when_acts_on_what_stop_does_and_on_an_input_that_comes_with_a_first_reading() {
+    let mut rig = Rig::new(&machine(&[("a", ""), ("b", "fault_when='X1'\nack_when='a.parked'")]));
+    rig.set("X1 on, X1 off").expect("b.fault").set("a.stop").expect("!b.fault");
+
+    let keys = "inputs=['trip','ok']\nreadings=[{name='t'}]\nfault_when='trip'\nack_when='ok'\nsteps=[{time='1h'}]";
+    Rig::drum(keys).set("trip on, trip off").expect("fault").set("t 5 + ok on").expect("!fault");
+}
+
+#[test]
+fn a_jog_when_that_a_restart_makes_true_again_does_not_jog_again() {
+    let steps = "steps=[{time='1h'},{time='1h'},{time='1h'},{time='1h'}]";
+    let follower = format!("jog_when='a.running'\nautostart=true\n{steps}");
+    let file = machine(&[("a", &format!("autostart=true\n{steps}")), ("b", &follower)]);
+    let mut rig = Rig::new(&file);
+    rig.set("a.stop, a.run");
+    let step = rig.of(1).step;
+    assert!(step.get() > 1);
+    let mut rig = rig.restart(&file);
+    assert_eq!(rig.expect("a.running").of(1).step, step);
+    assert_eq!(rig.set("a.stop, a.run").of(1).step.get(), step.get() + 1);
+}
+
+#[test]
+fn a_reset_when_that_is_true_only_until_the_rungs_are_at_rest_resets_nothing() {
+    // C0 waits for the drum's own state, and so is solved after the drum's first turn.
+    let rung = "[[rung]]\nwhen='X1 & !d.fault'\nout='C0'\n";
+    let keys = "reset_when='X1 & !C0'\nsteps=[{time='1h'},{time='1h'}]";
+    Rig::new(&format!("[memory]\n{rung}{}", drum(keys))).set("d.goto 2, X1 on").expect("d.step.2");
+}
+
+#[test]
+fn stop_with_a_reset_when_is_no_start_for_another_drum() {
+    let file = machine(&[("a", "reset_when='X1'"), ("b", "start_when='a.parked'")]);
+    Rig::new(&file).set("a.run, b.stop").set("a.stop + X1 on").expect("a.parked & b.parked");
+}
+
+#[test]
+fn a_drums_start_is_a_fresh_cause_though_a_timer_brought_it() {
+    for (start, parks) in [("start_when", ""), ("run_when", "a.stop, ")] {
+        let leader = format!("{start}='X1 for 2s'\nsteps=[{{time='1h'}}]");
+        let file = machine(&[("a", &leader), ("b", "start_when='a.running'")]);
+        let mut rig = Rig::new(&file);
+        rig.set(&format!("{parks}X1 on"))
+            .wait("1s")
+            .set("b.stop")
+            .wait("2s")
+            .expect("a.running & b.running");
+    }
+}
