@@ -7,7 +7,7 @@ use super::program::ids::{DeviceId, DrumId, StepNumber};
 use super::program::value::{Measure, Real, Value};
 
 /// A command coil: a level, like an input leg of the PLC instruction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Coil {
     /// Runs the drum while on.
     Start,
@@ -25,7 +25,7 @@ impl Coil {
 }
 
 /// A button: it acts once for each press, and cannot stick.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Button {
     /// Is a new start, and turns the Start coil on unless `start_when` is true.
     Run,
@@ -42,7 +42,7 @@ pub enum Button {
 }
 
 /// Something that a client asks of one drum.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Order {
     /// Writes a command coil.
     Coil(Coil, bool),

@@ -17,11 +17,13 @@ mod command;
 mod devices;
 mod drum;
 mod event;
+mod fingerprint;
 mod links;
 mod logic;
 mod memory;
 mod observe;
 mod program;
+mod rehearsal;
 mod retained;
 mod scan;
 mod traces;
@@ -154,12 +156,24 @@ impl Engine {
     /// An engine with every drum at its preset and every value as the file gives it.
     pub fn new(program: Arc<Program>) -> Self {
         let graph = DependencyGraph::of(&program);
+        let attributes = Arc::new(Attributes::of(&program, &graph));
+        let influence = Arc::new(Influence::of(&program, &graph));
+        Self::assemble(program, Arc::new(graph), attributes, influence)
+    }
+
+    /// The same, where all that follows from the program has been worked out.
+    fn assemble(
+        program: Arc<Program>,
+        graph: Arc<DependencyGraph>,
+        attributes: Arc<Attributes>,
+        influence: Arc<Influence>,
+    ) -> Self {
         let markable = graph.nodes().len() + Pattern::WORDS * program.charts.len();
         let drum =
             |chart: &Chart| Drum::new(Settings::new(chart, &program.initial).preset(), chart);
         Self {
-            attributes: Arc::new(Attributes::of(&program, &graph)),
-            influence: Arc::new(Influence::of(&program, &graph)),
+            attributes,
+            influence,
             image: Image::new(program.initial.clone(), markable),
             early_readings: BTreeMap::new(),
             bits_to_visit: Vec::with_capacity(markable),
@@ -186,7 +200,7 @@ impl Engine {
             watch: None,
             #[cfg(test)]
             solves_everything: false,
-            graph: Arc::new(graph),
+            graph,
             program,
         }
     }

@@ -185,6 +185,10 @@ impl Engine {
                 let reading = &self.program.chart(id).values_of(Purpose::Reading)[index];
                 return self.attributes.is_driven(reading.source.written_bit());
             }
+            Command::Sense(bit, _) => {
+                return self.attributes.is_overridden(bit)
+                    || self.unreleased(bit.word()) & bit.mask() != 0;
+            }
             _ => return false,
         };
         mask & !self.attributes.driven(word) & !self.unreleased(word) == 0
@@ -226,24 +230,5 @@ impl Engine {
     #[cfg(test)]
     pub fn has_running_timer(&self) -> bool {
         self.timers.schedule().earliest().is_some()
-    }
-
-    /// Feeds `hasher` all that decides what the engine will do, with instants counted from now.
-    #[cfg(test)]
-    pub fn fingerprint(&self, hasher: &mut impl std::hash::Hasher) {
-        use std::hash::Hash;
-        for (drum, chart) in self.drums.iter().zip(&self.program.charts) {
-            drum.timeless(self.now, chart).hash(hasher);
-        }
-        self.image.fingerprint(hasher);
-        (&self.links, self.timers.timeless(self.now)).hash(hasher);
-        let causes =
-            || self.program.numbered_timers().filter_map(|(id, _)| self.timers.run(id)?.cause);
-        for cause in causes() {
-            cause.is_initial_value().hash(hasher);
-            self.drums.iter().for_each(|drum| drum.gate().verdict(cause.instant).hash(hasher));
-            causes().for_each(|other| (cause.instant == other.instant).hash(hasher));
-        }
-        self.queue.fingerprint(hasher);
     }
 }

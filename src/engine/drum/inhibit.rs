@@ -128,14 +128,12 @@ impl StartGate {
     }
 
     /// All that it makes of a cause that came in `instant`.
-    #[cfg(test)]
     pub fn verdict(self, instant: InstantNumber) -> [bool; 3] {
         [instant > self.barred_at, instant > self.stopped_at, instant == self.restart_at]
     }
 
-    /// The gate with no instants, which only ever count up.
-    #[cfg(test)]
-    pub fn timeless(self) -> Self {
-        Self { barred_at: 0, stopped_at: 0, restart_at: 0, ..self }
+    /// All that it remembers but for instants.
+    pub(super) fn guards(self) -> [bool; 2] {
+        [self.was_fault_true, self.was_stop_true]
     }
 }

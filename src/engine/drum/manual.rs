@@ -30,6 +30,10 @@ impl Manual {
         self.test.map(|(_, ends)| ends)
     }
 
+    pub fn armed(self) -> Pattern {
+        self.armed
+    }
+
     /// Whether a write of 1 would begin a test of this output, or keep one going.
     pub fn is_armed(self, output: usize) -> bool {
         self.armed.is_on(output) || self.output() == Some(output)

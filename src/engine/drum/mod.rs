@@ -4,6 +4,7 @@ pub mod condition_values;
 pub mod context;
 mod entries;
 mod faults;
+mod fingerprint;
 mod first_out;
 mod forecast;
 pub mod inhibit;
@@ -341,37 +342,6 @@ impl Drum {
             Mode::Waiting
         } else {
             Mode::Timing
-        }
-    }
-
-    /// Which delayed causes may start it.
-    #[cfg(test)]
-    pub fn gate(&self) -> StartGate {
-        self.gate
-    }
-
-    /// The drum with every instant counted from `now`, and without what only ever counts up.
-    #[cfg(test)]
-    pub fn timeless(&self, now: Duration, chart: &Chart) -> Self {
-        let from_now = |instant: Option<Duration>| instant.map(|it| it.saturating_sub(now));
-        let has_timeout = chart.step(self.step).timeout.is_some();
-        let has_entries = !chart.step(self.step).options().entries.is_empty();
-        let towards_timeout = self.towards_timeout.read(now) * u32::from(has_timeout);
-        Self {
-            cycles: 0,
-            gate: self.gate.timeless(),
-            first_out: Box::default(),
-            in_step: Stopwatch::stopped_at(self.in_step.read(now)),
-            dwell: Stopwatch::stopped_at(
-                self.dwell.read(now).min(Duration::from_secs(2)) * u32::from(has_entries),
-            ),
-            towards_timeout: Stopwatch::stopped_at(towards_timeout),
-            step_ends: from_now(self.step_ends),
-            fed: self.fed.map(|fed| now - fed),
-            run_lapses: from_now(self.run_lapses),
-            grace_ends: from_now(self.grace_ends),
-            deadline: from_now(self.deadline),
-            ..self.clone()
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::engine::program::ids::StepNumber;
 use crate::engine::program::step::Loop;
 
 /// The last good value of each preset or time whose words now hold a bad one.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct LastGood(BTreeMap<Word, u32>);
 
 /// One drum's settings as they are in a store.

@@ -3,6 +3,7 @@
 //! A timer looks at its input only once all else is at rest. Its bit says that a `for` has run
 //! out, or that a `within` has not. The condition itself adds the input's present value.
 
+use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
 use super::causes::DelayedCause;
@@ -115,12 +116,12 @@ impl Timers {
     }
 
     /// Notes that one was true when the service went down. A `within` then waits out its whole time.
-    pub fn restore(&mut self, id: TimerId, delay: Delay) {
+    pub fn restore(&mut self, id: TimerId, delay: Delay, now: Duration) {
         let state = &mut self.states[id.index()];
         state.was_true_at_restart = true;
         if delay == Delay::Off {
             state.is_on = true;
-            state.run = Some(Run::of_initial_value(Duration::ZERO, id));
+            state.run = Some(Run::of_initial_value(now, id));
         }
     }
 
@@ -238,16 +239,16 @@ impl Timers {
         image.mark_source(place(TimerBit::Output), quality);
     }
 
-    /// The timers with every instant counted from `now`.
-    #[cfg(test)]
-    pub fn timeless(&self, now: Duration) -> Self {
-        let mut timers = self.clone();
-        for (index, state) in timers.states.iter_mut().enumerate() {
-            state.run = state.run.map(|run| Run { since: Duration::ZERO, cause: None, ..run });
-            let left = self.schedule.get(index).map(|deadline| deadline.saturating_sub(now));
-            timers.schedule.set(index, left);
+    /// Feeds `hasher` all of them but their causes, with every instant counted from `now`.
+    pub fn fingerprint(&self, now: Duration, program: &Program, hasher: &mut impl Hasher) {
+        for ((id, timer), state) in program.numbered_timers().zip(&self.states) {
+            let age = |run: Run| {
+                if timer.delay == Delay::Crossing { Duration::ZERO } else { now - run.since }
+            };
+            let run = state.run.map(|run| (age(run), run.permit, run.cause.is_some()));
+            let left = self.deadline(id).map(|deadline| deadline.saturating_sub(now));
+            (TimerState { run: None, ..*state }, run, left).hash(hasher);
         }
-        timers
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::hash::{Hash, Hasher};
 
 use crate::engine::program::dependency_graph::{DependencyGraph, Rank};
 use crate::engine::program::node::Node;
@@ -226,8 +227,8 @@ impl WorkQueue {
     }
 
     /// Feeds `hasher` all that decides what the next scan does.
-    #[cfg(test)]
-    pub fn fingerprint(&self, hasher: &mut impl std::hash::Hasher) {
-        std::hash::Hash::hash(&self.entries, hasher);
+    pub fn fingerprint(&self, hasher: &mut impl Hasher) {
+        let entries = self.entries.iter().enumerate();
+        entries.filter(|(_, entry)| **entry != NodeState::default()).for_each(|it| it.hash(hasher));
     }
 }

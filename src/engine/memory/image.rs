@@ -1,5 +1,6 @@
 //! The process image: every value, with what is known of it and of why it last changed.
 
+use std::hash::{Hash, Hasher};
 use std::ops::{BitOr, RangeInclusive};
 
 use std::time::Duration;
@@ -133,9 +134,12 @@ impl Image {
     }
 
     /// Feeds `hasher` all of it but its instant.
-    #[cfg(test)]
-    pub fn fingerprint(&self, hasher: &mut impl std::hash::Hasher) {
-        std::hash::Hash::hash(&(&self.values, &self.marks, &self.changes), hasher);
+    pub fn fingerprint(&self, hasher: &mut impl Hasher) {
+        (&self.values, &self.changes, self.has_recovered).hash(hasher);
+        self.marks
+            .iter()
+            .filter(|(_, marks)| *marks != Marks::default())
+            .for_each(|it| it.hash(hasher));
     }
 
     /// Writes the bits that `mask` selects, and returns those that changed. They are then no

@@ -39,7 +39,7 @@ impl Engine {
             kept.difference(&present).map(|(subject, _)| *subject).collect();
         for (id, timer) in self.program.numbered_timers() {
             if kept.contains(&identity(timer)) || edited.contains(timer.subject.as_str()) {
-                self.timers.restore(id, timer.delay);
+                self.timers.restore(id, timer.delay, self.now);
                 let influence = self.influence.timer(id);
                 self.timers.publish(
                     id,

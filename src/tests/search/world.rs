@@ -88,7 +88,7 @@ impl World {
 
     pub fn key(&self) -> u64 {
         let mut hasher = DefaultHasher::new();
-        self.engine.fingerprint(&mut hasher);
+        self.engine.fingerprint(self.now, &mut hasher);
         (self.outside, self.saved.1).hash(&mut hasher);
         hasher.finish()
     }

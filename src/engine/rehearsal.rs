@@ -1,0 +1,71 @@
+//! What the simulator needs of an engine that the service does not.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Engine;
+use super::drum::status::Link;
+use super::links::{LinkState, Links};
+use super::program::condition::Timer;
+use super::program::formula::Formula;
+use super::program::ids::{DrumId, StepNumber, TimerId};
+
+impl Engine {
+    /// Takes every device to be online and read. Call it before the first scan.
+    pub fn assume_devices_online(&mut self) {
+        let online = LinkState { link: Link::Online, is_read: true };
+        self.links = Links::new(vec![online; self.program.devices.len()]);
+    }
+
+    /// The engine that comes back if this one is killed now. It has yet to scan.
+    pub fn restarted(&self) -> Self {
+        let mut engine = Self::assemble(
+            Arc::clone(&self.program),
+            Arc::clone(&self.graph),
+            Arc::clone(&self.attributes),
+            Arc::clone(&self.influence),
+        );
+        engine.now = self.now;
+        engine.restore(&self.snapshot());
+        engine
+    }
+
+    /// Has the timers from place `first` on go on as in `old`, which ran the same program. They
+    /// look at their inputs again in the next scan.
+    pub fn carry_timers(&mut self, old: &Self, first: usize) {
+        for id in (first..self.program.timers.len()).map(TimerId::new) {
+            self.timers.take_over(id, &old.timers, Some(id));
+            self.tell_timer_of_links(id);
+            self.queue.add(self.graph.rank_of_timer(id), &self.graph);
+        }
+    }
+
+    /// Whether a drum is running, or would be but for a hold.
+    pub fn is_at_work(&self, id: DrumId) -> bool {
+        self.drums[id.index()].is_at_work(self.sense(id))
+    }
+
+    /// A formula's value, unless it reads a number that has none.
+    pub fn evaluate(&self, formula: &Formula) -> Option<f64> {
+        self.reader().evaluate(formula)
+    }
+
+    /// Whether a formula reads a set point that is on a ramp.
+    pub fn is_ramping(&self, formula: &Formula) -> bool {
+        self.reader().horizon([formula]).is_some()
+    }
+
+    /// A time in which the longest step can end, and then every timer run out after another.
+    pub fn longest_wait(&self) -> Duration {
+        let of_drum = |id: DrumId| {
+            let settings = self.settings(id);
+            StepNumber::all(self.program.chart(id).steps.len()).map(move |step| {
+                let time = Duration::from_millis(settings.time_ms(step).into());
+                time.max(settings.timeout(step).unwrap_or_default())
+            })
+        };
+        let of_timer = |timer: &Timer| self.reader().duration(&timer.length);
+        let longest_step = self.drum_ids().flat_map(of_drum).max().unwrap_or_default();
+        longest_step + self.program.timers.iter().map(of_timer).sum::<Duration>()
+    }
+}
