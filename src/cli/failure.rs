@@ -9,6 +9,8 @@ use crate::service;
 
 /// `EX_CONFIG` of sysexits.h. systemd does not restart the service after it.
 const BAD_FILE: u8 = 78;
+/// As clap gives.
+const BAD_USAGE: u8 = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -17,8 +19,14 @@ pub enum Failure {
     /// A file is missing or cannot be used, so trying again will not help.
     #[error("{0}")]
     BadFile(String),
+    /// The command line leaves out something that this script needs.
+    #[error("{0}")]
+    Usage(String),
     #[error(transparent)]
     Output(#[from] io::Error),
+    /// What the command printed says why.
+    #[error("it failed")]
+    Shown,
     #[error("{0}")]
     Other(String),
 }
@@ -48,13 +56,14 @@ impl Failure {
             Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 return ExitCode::SUCCESS;
             }
+            Self::Shown => {}
             Self::Diagnostics(diagnostics) => to_stderr(diagnostics),
             _ => to_stderr(format_args!("error: {self}\n")),
         }
-        if matches!(self, Self::Diagnostics(_) | Self::BadFile(_)) {
-            BAD_FILE.into()
-        } else {
-            ExitCode::FAILURE
+        match self {
+            Self::Diagnostics(_) | Self::BadFile(_) => BAD_FILE.into(),
+            Self::Usage(_) => BAD_USAGE.into(),
+            _ => ExitCode::FAILURE,
         }
     }
 }

@@ -1,13 +1,14 @@
 //! `drumd simulate`
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::failure::{Failure, to_stderr};
 use super::locate::{File, Locator};
 use crate::config::syntax::{duration, printable};
 use crate::config::{self, Diagnostics, Script};
+use crate::engine::Program;
 use crate::simulate::selection::Selection;
 use crate::simulate::{Notice, Simulation, svg, trace};
 use crate::wording;
@@ -26,10 +27,10 @@ enum TraceFormat {
 pub struct Args {
     #[command(flatten)]
     file: File,
-    /// How long to run, such as 90s or 10min
-    #[arg(long = "for", value_name = "DURATION", value_parser = duration::parse)]
-    until: Duration,
-    /// A file of writes, and of `when`, `always` and `expect` lines [default: every drum gets Start at 0]
+    /// How long to run, such as 90s or 10min [default: the script's `until`, or its last timed line]
+    #[arg(long = "for", value_name = "DURATION", value_parser = duration::parse, required_unless_present = "script")]
+    until: Option<Duration>,
+    /// A file of writes, and of `when`, `while`, `always` and `expect` lines [default: every drum gets Start at 0]
     #[arg(long, value_name = "SCRIPT")]
     script: Option<PathBuf>,
     /// Show only this drum
@@ -47,43 +48,75 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
     let config = locator.or(args.file).load()?;
     let program = &config.program;
     let script = match &args.script {
-        Some(path) => {
-            let bytes =
-                config::read_file(path).map_err(|error| Diagnostics::unreadable(path, &error))?;
-            Script::parse(&bytes, path, program)?
-        }
+        Some(path) => read_script(path, program)?,
         None => Script::start_all(program),
     };
-    to_stderr(&script.warnings);
+    let until = span(args.until, &script)?;
     let selection = Selection::new(program, args.drum.as_deref(), &args.show)?;
     let path = args.script.unwrap_or_default();
-    let mut failures = 0;
-    let notice = |Notice { line, is_failure, text }: Notice| {
-        failures += usize::from(is_failure);
-        let severity = if is_failure { "error" } else { "warning" };
-        to_stderr(format_args!("{}:{line}: {severity}: {}\n", path.display(), printable(&text)));
-    };
-    let simulation = Simulation::new(program, config.service.scan, &script, args.until);
+    let mut notices = Notices::new(&path);
+    let notice = |notice: Notice| notices.tell(notice);
+    let simulation = Simulation::new(program, config.service.scan, &script, until);
     let out = &mut TraceOutput { out, must_finish: script.has_checks() };
     match args.format {
         TraceFormat::Table => simulation
-            .run(&mut trace::TextTrace::new(&mut *out, program, &selection, args.until)?, notice),
+            .run(&mut trace::TextTrace::new(&mut *out, program, &selection, until)?, notice),
         TraceFormat::Csv => {
             simulation.run(&mut trace::CsvTrace::new(&mut *out, program, &selection)?, notice)
         }
         TraceFormat::Svg => svg::draw(&simulation, &selection, notice, out),
     }?;
     out.flush()?;
-    match failures {
-        0 => Ok(()),
-        _ => Err(Failure::Other(format!("the script has {}", wording::count(failures, "failure")))),
+    notices.conclude()
+}
+
+/// Reads a script, and shows its warnings.
+pub(super) fn read_script(path: &Path, program: &Program) -> Result<Script, Failure> {
+    let bytes = config::read_file(path).map_err(|error| Diagnostics::unreadable(path, &error))?;
+    let script = Script::parse(&bytes, path, program)?;
+    to_stderr(&script.warnings);
+    Ok(script)
+}
+
+/// How long to run, where `asked` is `--for`.
+pub(super) fn span(asked: Option<Duration>, script: &Script) -> Result<Duration, Failure> {
+    let why = "the script does not say how long it runs: give it a line such as `until 10min`, or give --for";
+    asked.or(script.span()).ok_or(Failure::Usage(why.into()))
+}
+
+/// Shows what is said of a script's lines, and counts the failures.
+pub(super) struct Notices<'a> {
+    path: &'a Path,
+    failures: usize,
+}
+
+impl<'a> Notices<'a> {
+    pub fn new(path: &'a Path) -> Self {
+        Self { path, failures: 0 }
+    }
+
+    pub fn tell(&mut self, Notice { line, is_failure, text }: Notice) {
+        self.failures += usize::from(is_failure);
+        let severity = if is_failure { "error" } else { "warning" };
+        to_stderr(format_args!(
+            "{}:{line}: {severity}: {}\n",
+            self.path.display(),
+            printable(&text)
+        ));
+    }
+
+    pub fn conclude(&self) -> Result<(), Failure> {
+        match self.failures {
+            0 => Ok(()),
+            count => Err(format!("the script has {}", wording::count(count, "failure")).into()),
+        }
     }
 }
 
 /// Where the trace goes. A script with checks must reach its verdict even if the reader has gone.
-struct TraceOutput<W> {
-    out: W,
-    must_finish: bool,
+pub(super) struct TraceOutput<W> {
+    pub out: W,
+    pub must_finish: bool,
 }
 
 impl<W> TraceOutput<W> {

@@ -36,7 +36,7 @@ use std::sync::Arc;
 pub use self::hint::suggest;
 pub use self::report::Diagnostics;
 pub use self::scope::{Scope, Sort};
-pub use self::script::{Script, ScriptCondition, ScriptWrite};
+pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::tables::device::{
     Device, Greeting, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
 };

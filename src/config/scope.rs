@@ -128,7 +128,7 @@ impl Scope {
     /// The names of a program.
     pub fn of(program: &Program) -> Self {
         let scope = Self::new(&program.charts, program.memory.is_some());
-        Self { timers: RefCell::new(TimerTable::new(program.timers.clone())), ..scope }
+        Self { timers: RefCell::new(TimerTable::for_script(program.timers.clone())), ..scope }
     }
 
     /// The names of these drums. With `memory`, names such as `X1` are points.

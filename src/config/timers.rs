@@ -12,12 +12,15 @@ pub struct TimerTable {
     all: Vec<Timer>,
     /// By subject and key.
     by_text: HashMap<(String, String), TimerId>,
+    /// What its subjects begin with.
+    owner: &'static str,
 }
 
 impl TimerTable {
-    pub fn new(all: Vec<Timer>) -> Self {
-        let keys = all.iter().map(|timer| (timer.subject.clone(), timer.key.clone()));
-        Self { by_text: keys.zip((0..).map(TimerId::new)).collect(), all }
+    /// A table that goes on from a program's timers, and shares none of them: a restart of the
+    /// service is none of the script's.
+    pub fn for_script(program_timers: Vec<Timer>) -> Self {
+        Self { all: program_timers, by_text: HashMap::new(), owner: "script " }
     }
 
     pub fn all(&self) -> &[Timer] {
@@ -40,7 +43,7 @@ impl TimerTable {
         let key = format!("({watched} {word} {})", spelling.formula(&length));
         // A drum's own view of its set points is not everyone's, so the two can share no timer.
         let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
-        let subject = format!("({watched} {word}){}", spelling.own_setpoint(input));
+        let subject = format!("{}({watched} {word}){}", self.owner, spelling.own_setpoint(input));
         let text = (subject.clone(), key.clone());
         if let Some(&id) = self.by_text.get(&text) {
             return Ok(id);

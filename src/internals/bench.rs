@@ -21,12 +21,10 @@ impl Rig {
     /// Loads a good file.
     pub fn load(text: &str) -> Self {
         let program = Config::from_text("bench.toml", text).expect("the file is good").program;
-        let script = Script::start_all(&program);
+        let starts = Script::starts(&program);
         let mut engine = Engine::new(program);
         engine.scan(Duration::ZERO, &mut drop);
-        engine
-            .write(Duration::ZERO, &script.writes[0].1.commands, &mut drop)
-            .expect("Start is never refused");
+        engine.write(Duration::ZERO, &starts, &mut drop).expect("Start is never refused");
         Self { engine, now: Duration::ZERO }
     }
 

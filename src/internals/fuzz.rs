@@ -144,7 +144,9 @@ fn exercise(config: &Config, script: &Script) {
     let mut engine = Engine::new(Arc::clone(program));
     engine.scan(Duration::ZERO, &mut drop);
     for (at, write) in script.writes.iter().take(100) {
-        let _ = engine.write(duration::LONGEST.min(*at), &write.commands, &mut drop);
+        if let crate::config::Action::Write(commands) = &write.action {
+            let _ = engine.write(duration::LONGEST.min(*at), commands, &mut drop);
+        }
     }
     let snapshot = engine.snapshot();
     assert_eq!(
@@ -238,7 +240,7 @@ pub fn state(bytes: &[u8]) {
     engine.restore(&snapshot);
     engine.scan(Duration::ZERO, &mut drop);
     engine
-        .write(Duration::from_secs(1), &Script::start_all(&program).writes[0].1.commands, &mut drop)
+        .write(Duration::from_secs(1), &Script::starts(&program), &mut drop)
         .expect("Start is taken");
     for (id, chart) in program.drums() {
         let status = engine.status(id);

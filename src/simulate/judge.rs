@@ -1,12 +1,15 @@
-//! Following a script's conditions through a run: which `when` is due, and what has failed.
+//! Following a script's checks through a run, and saying what has failed.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::HashSet;
+use std::io;
 use std::time::Duration;
 
+use super::Observer;
+use super::plant::holds;
 use super::trace::time_text;
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
-use crate::config::{Script, ScriptCondition, ScriptWrite};
+use crate::config::{Script, ScriptCondition};
 use crate::engine::{DrumState, Engine, Refusal, Signal};
 use crate::wording;
 
@@ -21,48 +24,41 @@ pub struct Notice {
     pub text: String,
 }
 
-pub(super) struct Judge<'a> {
+/// An observer that checks a run, and passes it on to another.
+pub(super) struct Judge<'a, O> {
     script: &'a Script,
+    observer: &'a mut O,
     tell: &'a mut dyn FnMut(Notice),
-    /// For each `when`, whether it was true after the last scan.
-    was_true: Vec<bool>,
-    /// For each `always`, whether it was false then.
+    /// For each `always`, whether it was false after the last scan.
     was_broken: Vec<bool>,
-    /// The writes of those that have turned true.
-    due: VecDeque<&'a ScriptWrite>,
-    /// How many of these have been made in this instant.
-    answers: (Duration, usize),
     /// The lines that have had a warning, which a `when` would repeat.
     warned: HashSet<usize>,
 }
 
-impl<'a> Judge<'a> {
-    pub fn new(script: &'a Script, tell: &'a mut dyn FnMut(Notice)) -> Self {
-        Self {
-            script,
-            tell,
-            was_true: vec![false; script.answers.len()],
-            was_broken: vec![false; script.invariants.len()],
-            due: VecDeque::new(),
-            answers: (Duration::ZERO, 0),
-            warned: HashSet::new(),
-        }
-    }
-
-    /// Call after each scan.
-    pub fn watch(&mut self, now: Duration, engine: &Engine) {
-        for ((probe, write), was_true) in self.script.answers.iter().zip(&mut self.was_true) {
-            let is_true = holds(probe, engine);
-            if !std::mem::replace(was_true, is_true) && is_true {
-                self.due.push_back(write);
-            }
-        }
+impl<O: Observer> Observer for Judge<'_, O> {
+    fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
         for (index, probe) in self.script.invariants.iter().enumerate() {
             let is_broken = !holds(probe, engine);
             if !std::mem::replace(&mut self.was_broken[index], is_broken) && is_broken {
                 self.fail(probe.line, failure("always", now, probe, engine));
             }
         }
+        self.observer.scanned(now, engine)
+    }
+
+    fn ignored(&mut self, line: usize) {
+        self.warn(line, "this write does nothing, as a rung or a drum drives what it names".into());
+    }
+
+    fn refused(&mut self, line: usize, refusal: &Refusal) {
+        self.warn(line, format!("the write of line {line} is refused: {refusal}"));
+    }
+}
+
+impl<'a, O> Judge<'a, O> {
+    pub fn new(script: &'a Script, observer: &'a mut O, tell: &'a mut dyn FnMut(Notice)) -> Self {
+        let was_broken = vec![false; script.invariants.len()];
+        Self { script, observer, tell, was_broken, warned: HashSet::new() }
     }
 
     pub fn expect(&mut self, now: Duration, probe: &ScriptCondition, engine: &Engine) {
@@ -78,45 +74,15 @@ impl<'a> Judge<'a> {
         self.fail(probe.line, format!("`expect {text}` at {at} is never reached, as the run ends at {until}: lengthen --for"));
     }
 
-    pub fn next_answer(&mut self) -> Option<&'a ScriptWrite> {
-        self.due.pop_front()
-    }
-
-    /// Counts one more answer, and returns how many this instant has had.
-    pub fn count_answer(&mut self, now: Duration) -> usize {
-        let (instant, count) = self.answers;
-        self.answers = (now, if instant == now { count + 1 } else { 1 });
-        self.answers.1
-    }
-
-    pub fn give_up(&mut self, now: Duration, write: &ScriptWrite) {
+    pub fn give_up(&mut self, now: Duration, line: usize) {
         let at = time_text(now);
-        self.fail(write.line, format!("at {at} the script answers itself for ever: give a `when` some time, as in `when X for 1s`"));
-    }
-
-    /// Call before a write.
-    pub fn vet(&mut self, write: &ScriptWrite, engine: &Engine) {
-        if write.commands.iter().any(|&command| engine.ignores(command))
-            && self.warned.insert(write.line)
-        {
-            self.warn(
-                write.line,
-                "this write does nothing, as a rung or a drum drives what it names".into(),
-            );
-        }
-    }
-
-    pub fn refuse(&mut self, write: &ScriptWrite, refusal: &Refusal) {
-        if self.warned.insert(write.line) {
-            self.warn(
-                write.line,
-                format!("the write of line {} is refused: {refusal}", write.line),
-            );
-        }
+        self.fail(line, format!("at {at} the script answers itself for ever: give a `when` some time, as in `when X for 1s`"));
     }
 
     fn warn(&mut self, line: usize, text: String) {
-        (self.tell)(Notice { line, is_failure: false, text });
+        if self.warned.insert(line) {
+            (self.tell)(Notice { line, is_failure: false, text });
+        }
     }
 
     fn fail(&mut self, line: usize, text: String) {
@@ -124,24 +90,23 @@ impl<'a> Judge<'a> {
     }
 }
 
-fn holds(probe: &ScriptCondition, engine: &Engine) -> bool {
-    engine.holds(&probe.condition) == Some(true)
+fn failure(word: &str, now: Duration, probe: &ScriptCondition, engine: &Engine) -> String {
+    let values: Vec<String> =
+        probe.names.iter().map(|(name, term)| describe(name, *term, engine)).collect();
+    format!("at {} `{word} {}` failed: {}", time_text(now), probe.condition.text, values.join("; "))
 }
 
-fn failure(word: &str, now: Duration, probe: &ScriptCondition, engine: &Engine) -> String {
-    let value = |(name, term): &(String, Term)| match *term {
+/// A name of a condition with its value, as `starter is on`.
+pub fn describe(name: &str, term: Term, engine: &Engine) -> String {
+    match term {
         Term::Signal(signal @ Signal::State(drum, DrumState::Steps(_))) => {
             let step = engine.program().chart(drum).step_label(engine.status(drum).step);
             format!("{name} is {}, in step {step}", wording::on_off(engine.level(signal)))
         }
         Term::Signal(signal) => format!("{name} is {}", wording::on_off(engine.level(signal))),
         Term::Value(source, _) => {
-            format!(
-                "{name} is {}",
-                wording::value(engine.program().value(source), engine.number(source))
-            )
+            let value = wording::value(engine.program().value(source), engine.number(source));
+            format!("{name} is {value}")
         }
-    };
-    let values: Vec<String> = probe.names.iter().map(value).collect();
-    format!("at {} `{word} {}` failed: {}", time_text(now), probe.condition.text, values.join("; "))
+    }
 }

@@ -87,13 +87,17 @@ pub struct TextTrace<'a, W> {
     out: W,
     widths: Vec<usize>,
     changes: Changes<'a, Status>,
+    /// Each drum with no devices, so that a hold is not put down to one that is online.
+    unwired: Vec<Chart>,
 }
 
-fn step_text(chart: &Chart, step: StepNumber) -> String {
+/// A step, as `2 Fill`.
+pub fn step_text(chart: &Chart, step: StepNumber) -> String {
     format!("{step} {}", printable(&chart.step(step).name)).trim_end().to_owned()
 }
 
-fn outputs_text(chart: &Chart, outputs: Pattern) -> String {
+/// The names of these outputs, or a dash for none.
+pub fn outputs_text(chart: &Chart, outputs: Pattern) -> String {
     let labels = chart.output_labels().into_iter();
     let on: Vec<String> =
         labels.filter(|(index, _)| outputs.is_on(*index)).map(|it| it.1).collect();
@@ -101,7 +105,7 @@ fn outputs_text(chart: &Chart, outputs: Pattern) -> String {
 }
 
 /// An instant, as `0:01:20.000`.
-pub(super) fn time_text(now: Duration) -> String {
+pub fn time_text(now: Duration) -> String {
     let seconds = now.as_secs();
     format!(
         "{}:{:02}:{:02}.{:03}",
@@ -135,16 +139,22 @@ impl<'a, W: Write> TextTrace<'a, W> {
         header.extend(selection.shown.iter().map(|(name, _)| name.as_str()).chain(["state"]));
         widths.extend(header[widths.len()..].iter().map(|name| name.width().max(VALUE_WIDTH)));
         writeln!(out, "{}", table::line(&header, &widths))?;
-        Ok(Self { out, widths, changes: Changes::new(selection, program) })
+        let unwire = |chart: &Chart| Chart { devices: Vec::new(), ..chart.clone() };
+        let unwired = program.charts.iter().map(unwire).collect();
+        Ok(Self { out, widths, changes: Changes::new(selection, program), unwired })
     }
 }
 
 impl<W: Write> Observer for TextTrace<'_, W> {
     fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
         for (id, status) in self.changes.take(engine, Status::place_and_reason) {
-            let chart = engine.program().chart(id);
+            let chart = &self.unwired[id.index()];
             // A row stands for as long as the drum waits, so it names whole conditions.
-            let mut state = wording::why(&status, &Reasons::default(), chart, engine.program());
+            let mut reasons = Reasons::default();
+            if engine.program().chart(id).devices.iter().any(|device| engine.is_silent(*device)) {
+                reasons.offline = engine.reasons(id).offline;
+            }
+            let mut state = wording::why(&status, &reasons, chart, engine.program());
             if status.complete && status.mode != Mode::Complete {
                 state = format!("cycle {} complete; {state}", status.cycles);
             }

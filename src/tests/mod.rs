@@ -40,6 +40,7 @@ mod start_inhibit;
 mod state_files;
 mod timer_rules;
 mod timers;
+mod upsets;
 mod values;
 mod variables;
 mod warnings;

@@ -8,6 +8,7 @@ use crate::simulate::{Simulation, svg};
 
 fn parse(bytes: &[u8]) -> Result<Script, String> {
     Script::parse(bytes, "s".as_ref(), &load(PLANT).program)
+        .map(|script| Script { text: String::new(), ..script })
         .map_err(|problems| problems.to_string())
 }
 

@@ -1,26 +1,56 @@
 //! A simulation script: timed writes, writes that answer the outputs, and what must be true.
 
-use std::cell::RefCell;
+mod line;
+mod sensor;
+
 use std::path::Path;
 use std::time::Duration;
 
-use super::phrase::tidy;
-use super::report::{Diagnostics, Place, Report};
-use super::scope::{Scope, Viewpoint};
-use super::syntax::duration;
-use super::syntax::parser::{self, Names, Term};
+use self::line::ScriptLine;
+pub use self::sensor::Sensor;
+use super::report::{Diagnostics, Report};
+use super::scope::Scope;
+use super::syntax::parser::Term;
 use super::text;
-use crate::engine::{
-    Coil, Command, Condition, Delay, Expression, Formula, Order, Program, Timer, TimerId,
-};
+use crate::engine::{Coil, Command, Condition, DeviceId, Formula, Order, Program, Real, Timer};
 
-/// The commands of one line.
+/// What a timed line or a `when` does.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    /// One write.
+    Write(Vec<Command>),
+    /// A kill and a restart, in no time.
+    Restart,
+    /// A device comes online, or goes offline.
+    Link(DeviceId, bool),
+    /// A sensor gives this, whatever the plant does.
+    Force(Sensor, Real),
+    /// It follows the plant again.
+    Unforce(Sensor),
+}
+
+/// The action of one line.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ScriptWrite {
     /// Its line in the file, from 1.
     pub line: usize,
-    /// What it writes.
-    pub commands: Vec<Command>,
+    /// What it does.
+    pub action: Action,
+}
+
+/// A `while` line.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mover {
+    /// When it moves its reading.
+    pub when: ScriptCondition,
+    /// The reading.
+    pub reading: Sensor,
+    /// Where that goes.
+    pub target: Formula,
+    /// One unit of the reading's last decimal.
+    pub unit: f64,
+    /// How long it takes to move by that.
+    pub pace: Duration,
 }
 
 /// A condition of a script.
@@ -41,6 +71,10 @@ pub struct Script {
     pub writes: Vec<(Duration, ScriptWrite)>,
     /// Each `when`, with its write.
     pub answers: Vec<(ScriptCondition, ScriptWrite)>,
+    /// Each `while`.
+    pub movers: Vec<Mover>,
+    /// The time of its `until`, and the line.
+    pub until: Option<(Duration, usize)>,
     /// Each `always`.
     pub invariants: Vec<ScriptCondition>,
     /// Each `expect`.
@@ -49,6 +83,8 @@ pub struct Script {
     pub timers: Vec<Timer>,
     /// What is allowed, but may be a mistake.
     pub warnings: Diagnostics,
+    /// The file, decoded.
+    pub text: String,
 }
 
 impl Script {
@@ -57,15 +93,29 @@ impl Script {
         !self.invariants.is_empty() || !self.expectations.is_empty()
     }
 
+    /// How long it runs: to its `until`, or else to its last timed line, if it has either.
+    pub fn span(&self) -> Option<Duration> {
+        let last_write = self.writes.last().map(|(at, _)| *at);
+        let last_expectation = self.expectations.last().map(|(at, _)| *at);
+        self.until.map(|(until, _)| until).or(last_write.max(last_expectation))
+    }
+
     /// The script that gives every drum Start at 0, in one write.
     pub fn start_all(program: &Program) -> Self {
-        let start = |(drum, _)| Command::Drum(drum, Order::Coil(Coil::Start, true));
-        let write = ScriptWrite { line: 0, commands: program.drums().map(start).collect() };
+        let write = ScriptWrite { line: 0, action: Action::Write(Self::starts(program)) };
         Self {
             writes: vec![(Duration::ZERO, write)],
             timers: program.timers.clone(),
             ..Self::default()
         }
+    }
+
+    /// The commands of that write.
+    pub fn starts(program: &Program) -> Vec<Command> {
+        program
+            .drums()
+            .map(|(drum, _)| Command::Drum(drum, Order::Coil(Coil::Start, true)))
+            .collect()
     }
 
     /// Checks the bytes of the script at `path` against `program`.
@@ -79,13 +129,15 @@ impl Script {
         for (index, whole) in text.split('\n').enumerate() {
             let text = without_comment(whole).trim_end();
             let place = start.at(offset..offset + text.len());
-            let line = ScriptLine { number: index + 1, place, scope: &scope, report: &report };
+            let line =
+                ScriptLine { number: index + 1, place, program, scope: &scope, report: &report };
             line.read(&text.split_whitespace().collect::<Vec<_>>(), &mut script);
             offset += whole.len() + 1;
         }
         script.writes.sort_by_key(|(at, _)| *at);
         script.expectations.sort_by_key(|(at, _)| *at);
         script.timers = scope.timers();
+        script.text = text;
         report.conclude(Some(script)).map(|(script, warnings)| Self { warnings, ..script })
     }
 }
@@ -98,110 +150,4 @@ fn without_comment(line: &str) -> &str {
         goes_on && ["t", "time", "16", "2"].iter().any(|prefix| word.eq_ignore_ascii_case(prefix))
     };
     line.match_indices('#').find(|&(at, _)| !is_prefix(at)).map_or(line, |(at, _)| &line[..at])
-}
-
-/// One line that is being read.
-struct ScriptLine<'a> {
-    number: usize,
-    place: Place,
-    scope: &'a Scope,
-    report: &'a Report,
-}
-
-impl ScriptLine<'_> {
-    /// Adds what the line says to `script`, or else records its errors.
-    fn read(&self, words: &[&str], script: &mut Script) -> Option<()> {
-        let (first, rest) = words.split_first()?;
-        if first.eq_ignore_ascii_case("always") {
-            script.invariants.push(self.probe(rest)?);
-        } else if first.eq_ignore_ascii_case("when") {
-            // A write has at most one `then` before it, since a bit may be called so too.
-            let then = rest
-                .split_last()
-                .and_then(|(_, rest)| rest.iter().rposition(|it| it.eq_ignore_ascii_case("then")));
-            let form = "`then` or the write after it is missing: write one such as `when tank.inlet for 30s then tank.full on`";
-            let then = self.check(then.ok_or(form.into()))?;
-            let probe = self.probe(&rest[..then]);
-            let write = self.write(&rest[then + 1..]);
-            script.answers.push((probe?, write?));
-        } else {
-            let (at, rest) = self.check(split_time(words))?;
-            match rest.split_first() {
-                Some((word, condition)) if self.is_expect(word) => {
-                    script.expectations.push((at, self.probe(condition)?));
-                }
-                _ => script.writes.push((at, self.write(rest)?)),
-            }
-        }
-        Some(())
-    }
-
-    fn check<T>(&self, result: Result<T, String>) -> Option<T> {
-        self.report.check(self.place, result)
-    }
-
-    /// A lone drum's own bit of that name wins.
-    fn is_expect(&self, word: &str) -> bool {
-        let is_own =
-            self.scope.lone_drum().is_some_and(|drum| self.scope.find(drum, word).is_some());
-        word.eq_ignore_ascii_case("expect") && !is_own
-    }
-
-    fn write(&self, words: &[&str]) -> Option<ScriptWrite> {
-        let missing = || format!("the name and the value are missing: {FORM}");
-        let (name, value) = self.check(words.split_first().ok_or_else(missing))?;
-        let commands = match self.scope.write(name, &value.join(" ")) {
-            Err(why) if self.scope.is_driven(name) => {
-                self.report.warn(self.place, format!("this write does nothing: {why}"));
-                Vec::new()
-            }
-            commands => self.check(commands)?,
-        };
-        Some(ScriptWrite { line: self.number, commands })
-    }
-
-    fn probe(&self, words: &[&str]) -> Option<ScriptCondition> {
-        let text = tidy(&words.join(" "));
-        let noting = Noting { names: self.scope.seen_from_outside(), seen: RefCell::default() };
-        let parsed = parser::parse(&text, &noting, |parser| parser.condition());
-        let record = |errors: Vec<String>| {
-            errors.into_iter().for_each(|it| self.report.error(self.place, it))
-        };
-        let condition = parsed.map_err(record).ok()?;
-        Some(ScriptCondition { line: self.number, names: noting.seen.take(), condition })
-    }
-}
-
-const FORM: &str = "a line is a time, a name and a value, as in `1.5s wash.start on`";
-
-/// A line's time, and the words after it.
-fn split_time<'a>(words: &'a [&'a str]) -> Result<(Duration, &'a [&'a str]), String> {
-    // A time may have spaces in it, as in `1 min 30 s`. The name is the first word that is no part of one.
-    let in_time = |word: &&&str| {
-        word.starts_with(|c: char| c.is_ascii_digit()) || duration::unit(word).is_some()
-    };
-    let (time, rest) = words.split_at(1 + words[1..].iter().take_while(in_time).count());
-    let at = duration::parse(&time.join(" ")).map_err(|error| format!("{error}; {FORM}"))?;
-    Ok((at, rest))
-}
-
-/// Names that remember which of them were asked for.
-struct Noting<'a> {
-    names: Viewpoint<'a>,
-    seen: RefCell<Vec<(String, Term)>>,
-}
-
-impl Names for Noting<'_> {
-    fn term(&self, name: &str) -> Result<Term, String> {
-        let term = self.names.term(name)?;
-        let mut seen = self.seen.borrow_mut();
-        if !seen.iter().any(|(_, own)| *own == term) {
-            seen.push((name.to_owned(), term));
-        }
-        Ok(term)
-    }
-
-    fn timer(&self, delay: Delay, input: &Expression, length: Formula) -> Result<TimerId, String> {
-        self.names.timer(delay, input, length)
-    }
 }

@@ -135,6 +135,14 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Reads a rate such as `40/h`: how far, and in how many milliseconds.
+    pub fn rate(&mut self) -> Result<(Formula, u64), String> {
+        let distance = self.amount(Measure::Number)?;
+        let per = self.take_word("/") || self.take_word("per");
+        let unit = self.take_any().filter(|_| per).and_then(duration::unit);
+        Ok((distance, unit.ok_or("a rate ends with `/s`, `/min` or `/h`, as in `at 40/h`")?))
+    }
+
     /// Takes the next word if it is `word`, in any letter case.
     pub fn take_word(&mut self, word: &str) -> bool {
         let is_next = self.next_word().is_some_and(|next| next.eq_ignore_ascii_case(word));

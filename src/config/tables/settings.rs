@@ -80,14 +80,7 @@ fn read_ramp(parser: &mut Parser<'_>) -> Result<(Formula, Ramp), String> {
         return Err(format!("`to` is missing: {FORM}"));
     }
     let target = parser.amount(Measure::Number)?;
-    let mut rate = None;
-    if parser.take_word("at") {
-        let distance = parser.amount(Measure::Number)?;
-        let per = parser.take_word("/") || parser.take_word("per");
-        let unit = parser.take_any().filter(|_| per).and_then(duration::unit);
-        rate =
-            Some((distance, unit.ok_or("a rate ends with `/s`, `/min` or `/h`, as in `at 40/h`")?));
-    }
+    let rate = parser.take_word("at").then(|| parser.rate()).transpose()?;
     match parser.next_word() {
         Some(word) => Err(format!("`{word}` is out of place: {FORM}")),
         None => Ok((target, Ramp { from, rate })),

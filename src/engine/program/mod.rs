@@ -240,12 +240,10 @@ impl Program {
         self.charts.iter().find_map(input).unwrap_or_else(|| plc::point_name(bit))
     }
 
-    /// The program as the simulator runs it: with no devices and no watchdogs.
+    /// The program as the simulator runs it: with no watchdogs, and nothing wired to a device's outputs.
     #[must_use]
     pub fn detached(mut self) -> Self {
-        self.devices.clear();
         for chart in &mut self.charts {
-            chart.devices.clear();
             chart.left_on_by_stop.clear();
             chart.watchdog = None;
         }

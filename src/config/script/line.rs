@@ -1,0 +1,257 @@
+//! Reading one line of a script.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use super::sensor::{self, Sensor};
+use super::{Action, Mover, Script, ScriptCondition, ScriptWrite};
+use crate::config::hint::suggest;
+use crate::config::phrase::tidy;
+use crate::config::report::{Place, Report};
+use crate::config::scope::{Scope, Sort, Viewpoint};
+use crate::config::syntax::parser::{self, Names, Parser, Term};
+use crate::config::syntax::point::Address;
+use crate::config::syntax::{duration, name};
+use crate::config::write::{Control, Target, real, switch};
+use crate::engine::{
+    Button, Coil, Command, Delay, DeviceId, Expression, Formula, Measure, Order, Program, Real,
+    TimerId,
+};
+
+const FORM: &str = "a line is a time, a name and a value, as in `1.5s wash.start on`";
+const WHEN_FORM: &str = "write one such as `when tank.inlet for 30s then tank.full on`";
+const WHILE_FORM: &str = "write one such as `while power move temp to sp at 200/h`";
+
+/// One line that is being read.
+pub(super) struct ScriptLine<'a> {
+    pub number: usize,
+    pub place: Place,
+    pub program: &'a Program,
+    pub scope: &'a Scope,
+    pub report: &'a Report,
+}
+
+fn is(word: &str, keyword: &str) -> bool {
+    word.eq_ignore_ascii_case(keyword)
+}
+
+impl ScriptLine<'_> {
+    /// Adds what the line says to `script`, or else records its errors.
+    pub fn read(&self, words: &[&str], script: &mut Script) -> Option<()> {
+        let (first, rest) = words.split_first()?;
+        match first.to_ascii_lowercase().as_str() {
+            "always" => script.invariants.push(self.probe(rest)?),
+            "when" => script.answers.push(self.answer(rest)?),
+            "while" => script.movers.push(self.mover(rest)?),
+            "until" => script.until = Some((self.check(until(rest, script))?, self.number)),
+            _ => match self.check(split_time(words))? {
+                (at, [word, condition @ ..]) if is(word, "expect") && !self.is_own(word) => {
+                    script.expectations.push((at, self.probe(condition)?));
+                }
+                (at, write) => script.writes.push((at, self.write(write)?)),
+            },
+        }
+        Some(())
+    }
+
+    fn check<T>(&self, result: Result<T, String>) -> Option<T> {
+        self.report.check(self.place, result)
+    }
+
+    /// Whether a lone drum has a bit or a value of this name, which wins over a word of the script's.
+    fn is_own(&self, word: &str) -> bool {
+        self.scope.lone_drum().is_some_and(|drum| self.scope.find(drum, word).is_some())
+    }
+
+    fn answer(&self, words: &[&str]) -> Option<(ScriptCondition, ScriptWrite)> {
+        // A write has at most one `then` before it, since a bit may be called so too.
+        let then = words.split_last().and_then(|(_, it)| it.iter().rposition(|it| is(it, "then")));
+        let missing = || format!("`then` or the write after it is missing: {WHEN_FORM}");
+        let then = self.check(then.ok_or_else(missing))?;
+        let probe = self.probe(&words[..then]);
+        let write = self.write(&words[then + 1..]);
+        Some((probe?, write?))
+    }
+
+    fn mover(&self, words: &[&str]) -> Option<Mover> {
+        let split = words.windows(3).rposition(|it| is(it[0], "move") && is(it[2], "to"));
+        let missing = || format!("`move`, a reading or `to` is missing: {WHILE_FORM}");
+        let split = self.check(split.ok_or_else(missing))?;
+        let when = self.probe(&words[..split]);
+        let name = words[split + 1];
+        let moved = self.check(self.scope.target(name).and_then(|target| match target {
+            Target::Drum(drum, Control::Member(Sort::Reading, index, _)) => Ok((drum, index)),
+            _ => Err(format!("`{name}` is not a reading, and only a reading can move")),
+        }));
+        let names = self.scope.seen_from_outside();
+        let (target, per_ms) = self.parse(&words[split + 3..], &names, target_and_rate)?;
+
+        let (drum, index) = moved?;
+        let unit = 10_f64.powi(-i32::from(sensor::reading(drum, index, self.program).decimals));
+        let pace = Duration::from_nanos((1e6 * unit / per_ms).max(1.0) as u64);
+        Some(Mover { when: when?, reading: Sensor::Reading(drum, index), target, unit, pace })
+    }
+
+    fn write(&self, words: &[&str]) -> Option<ScriptWrite> {
+        Some(ScriptWrite { line: self.number, action: self.check(self.action(words))? })
+    }
+
+    fn action(&self, words: &[&str]) -> Result<Action, String> {
+        let (first, rest) =
+            words.split_first().ok_or(format!("the name and the value are missing: {FORM}"))?;
+        // A press may well have a reading called `force`. No value is a name, so the two are told apart.
+        let names_next = rest.first().is_some_and(|next| self.scope.target(next).is_ok());
+        let is_keyword = |keyword: &str| is(first, keyword) && (names_next || !self.is_own(first));
+        match rest {
+            [] if is(first, "restart") => Ok(Action::Restart),
+            _ if is_keyword("restart") => Err("`restart` has nothing after it".into()),
+            [name, value @ ..] if is_keyword("force") => {
+                let sensor = self.sensor(name)?;
+                let value = match sensor {
+                    Sensor::Reading(..) => real(&value.join(" "))?,
+                    _ => switch(&value.join(" "))?.into(),
+                };
+                Ok(Action::Force(sensor, Real(value)))
+            }
+            [name] if is_keyword("unforce") => Ok(Action::Unforce(self.sensor(name)?)),
+            _ if is_keyword("force") || is_keyword("unforce") => Err(
+                "write `force tank.full on` to force an input, and `unforce tank.full` to free it"
+                    .into(),
+            ),
+            [state] if (is(state, "online") || is(state, "offline")) && !first.contains('.') => {
+                Ok(Action::Link(self.device(first)?, is(state, "online")))
+            }
+            value => self.commands(first, &value.join(" ")).map(Action::Write),
+        }
+    }
+
+    fn commands(&self, name: &str, value: &str) -> Result<Vec<Command>, String> {
+        if let (Ok(Target::Drum(drum, Control::Coil(coil))), "") = (self.scope.target(name), value)
+        {
+            let button = match coil {
+                Coil::Start => {
+                    return Err("Start is a coil: give it `on` or `off`, or press `run`".into());
+                }
+                Coil::Jog => Button::Jog,
+                Coil::Reset => Button::Reset,
+                Coil::Acknowledge => Button::Acknowledge,
+            };
+            return Ok(vec![Command::Drum(drum, Order::Press(button))]);
+        }
+        match self.scope.write(name, value) {
+            Err(why) if self.scope.is_driven(name) => {
+                self.report.warn(self.place, format!("this write does nothing: {why}"));
+                Ok(Vec::new())
+            }
+            commands => commands,
+        }
+    }
+
+    fn sensor(&self, name: &str) -> Result<Sensor, String> {
+        let refuse =
+            |what: &str| format!("`{name}` is {what}: only an input or a reading can be forced");
+        let sensor = match self.scope.target(name)? {
+            Target::Memory(Address::Point(bit)) => Sensor::Point(bit),
+            Target::Memory(Address::Word(_)) => return Err(refuse("a word")),
+            Target::Drum(drum, Control::Member(sort, index, _)) => match sort {
+                Sort::Input => Sensor::of_input(drum, index, self.program),
+                Sort::Reading => Sensor::Reading(drum, index),
+                Sort::Output => return Err(refuse("an output")),
+                Sort::Setpoint => return Err(refuse("a set point")),
+                _ => return Err(refuse(&format!("a {}", sort.word()))),
+            },
+            Target::Drum(..) => return Err(refuse("a control")),
+        };
+        if sensor.is_driven(self.program) {
+            return Err(format!(
+                "`{name}` cannot be forced, as a rung, a drum or the CPU drives it"
+            ));
+        }
+        Ok(sensor)
+    }
+
+    fn device(&self, text: &str) -> Result<DeviceId, String> {
+        let names = || self.program.devices.iter().map(|device| &device.name);
+        let found = names().position(|own| name::key(own) == name::key(text));
+        found
+            .map(DeviceId::new)
+            .ok_or_else(|| format!("there is no device `{text}`: {}", suggest(text, names())))
+    }
+
+    fn probe(&self, words: &[&str]) -> Option<ScriptCondition> {
+        let noting = Noting { names: self.scope.seen_from_outside(), seen: RefCell::default() };
+        let condition = self.parse(words, &noting, |parser| parser.condition())?;
+        Some(ScriptCondition { line: self.number, names: noting.seen.take(), condition })
+    }
+
+    fn parse<T>(
+        &self,
+        words: &[&str],
+        names: &dyn Names,
+        read: impl FnOnce(&mut Parser<'_>) -> Result<T, String>,
+    ) -> Option<T> {
+        let record = |errors: Vec<String>| {
+            errors.into_iter().for_each(|it| self.report.error(self.place, it))
+        };
+        parser::parse(&tidy(&words.join(" ")), names, read).map_err(record).ok()
+    }
+}
+
+fn until(words: &[&str], script: &Script) -> Result<Duration, String> {
+    match script.until {
+        Some((_, line)) => Err(format!("a script has one `until`, and line {line} is that")),
+        None if words.is_empty() => {
+            Err("the time is missing: write one such as `until 10min`".into())
+        }
+        None => duration::parse(&words.join(" ")),
+    }
+}
+
+/// What follows the `to` of a `while`: where the reading goes, and how far in a millisecond.
+fn target_and_rate(parser: &mut Parser<'_>) -> Result<(Formula, f64), String> {
+    let target = parser.amount(Measure::Number)?;
+    if !parser.take_word("at") {
+        return Err(format!("`at` and a rate are missing: {WHILE_FORM}"));
+    }
+    let (distance, millis) = parser.rate()?;
+    let distance = distance.constant().filter(|it| *it > 0.0);
+    let distance = distance.ok_or("the rate is a plain number above 0, whichever way it moves")?;
+    match parser.next_word() {
+        Some(word) => Err(format!("`{word}` is out of place: {WHILE_FORM}")),
+        None => Ok((target, distance / millis as f64)),
+    }
+}
+
+/// A line's time, and the words after it.
+fn split_time<'a>(words: &'a [&'a str]) -> Result<(Duration, &'a [&'a str]), String> {
+    // A time may have spaces in it, as in `1 min 30 s`. The name is the first word that is no part of one.
+    let is_digit = |c: char| c.is_ascii_digit();
+    let in_time = |pair: &&[&str]| {
+        pair[1].starts_with(is_digit)
+            || (!pair[0].ends_with(char::is_alphabetic) && duration::unit(pair[1]).is_some())
+    };
+    let (time, rest) = words.split_at(1 + words.windows(2).take_while(in_time).count());
+    let at = duration::parse(&time.join(" ")).map_err(|error| format!("{error}; {FORM}"))?;
+    Ok((at, rest))
+}
+
+/// Names that remember which of them were asked for.
+struct Noting<'a> {
+    names: Viewpoint<'a>,
+    seen: RefCell<Vec<(String, Term)>>,
+}
+
+impl Names for Noting<'_> {
+    fn term(&self, name: &str) -> Result<Term, String> {
+        let term = self.names.term(name)?;
+        let mut seen = self.seen.borrow_mut();
+        if !seen.iter().any(|(_, own)| *own == term) {
+            seen.push((name.to_owned(), term));
+        }
+        Ok(term)
+    }
+
+    fn timer(&self, delay: Delay, input: &Expression, length: Formula) -> Result<TimerId, String> {
+        self.names.timer(delay, input, length)
+    }
+}
