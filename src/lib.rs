@@ -27,6 +27,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod threads;
+mod verify;
 mod view;
 mod web;
 mod wording;

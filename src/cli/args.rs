@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use clap::{Parser, Subcommand};
 
 use super::locate::File;
-use super::{drive, get, history, init, map, probe, set, settings, simulate, status, test_output};
+use super::{
+    drive, get, history, init, map, probe, set, settings, simulate, status, test_output, verify,
+};
 
 /// A PLC drum sequencer as a Modbus TCP service
 #[derive(Debug, Parser)]
@@ -34,6 +36,8 @@ pub enum Task {
     Init(init::Args),
     /// Run the real engine on virtual time, with no sockets or disk
     Simulate(simulate::Args),
+    /// Try every button, restart and broken sensor at every moment of a script, against its `always` lines
+    Verify(verify::Args),
     /// Print the tag list for a SCADA package
     Map(map::Args),
     /// Read one device once, write nothing, and print each entry raw and scaled

@@ -15,6 +15,7 @@ mod locate;
 mod man;
 mod map;
 mod probe;
+mod progress;
 mod remote;
 mod set;
 mod settings;
@@ -22,6 +23,7 @@ mod simulate;
 mod status;
 mod terminal;
 mod test_output;
+mod verify;
 mod watch;
 
 use std::io::{self, BufWriter, Write};
@@ -56,6 +58,7 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
         Task::Check(file) => check::run(&locator.or(file), out),
         Task::Init(args) => init::run(&args, out),
         Task::Simulate(args) => simulate::run(args, locator, out),
+        Task::Verify(args) => verify::run(args, locator, out),
         Task::Map(args) => map::run(args, locator, out),
         Task::History(args) => history::run(args, locator, out),
         Task::Probe(args) => probe::run(args, locator, out),

@@ -43,6 +43,7 @@ mod timers;
 mod upsets;
 mod values;
 mod variables;
+mod verify;
 mod warnings;
 mod wiring;
 

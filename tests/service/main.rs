@@ -18,6 +18,7 @@ mod sequences;
 mod support;
 mod tags;
 mod values;
+mod verify;
 mod web;
 mod writers;
 
