@@ -4,23 +4,35 @@ use std::fs;
 use std::path::Path;
 
 use super::rig::{load, notices};
-use crate::config::Config;
+use super::verify::{verdict, verification};
+use crate::config::{Config, Script};
 
 fn project(path: &str) -> std::path::PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
 #[test]
-fn each_machine_is_one_drum_with_no_rung_and_passes_its_script() {
-    let machines = ["sand-filter", "dust-collector", "conveyors", "crossing"];
-    for name in machines.into_iter().chain(["keg-washer", "washing-machine", "kiln"]) {
-        let config = Config::load(&project(&format!("config/{name}.toml")))
-            .unwrap_or_else(|it| panic!("{it}"));
-        let script = fs::read_to_string(project(&format!("config/{name}.script"))).unwrap();
-        let until = script.lines().next().unwrap().split_once("--for ").unwrap().1;
-        assert_eq!((config.program.charts.len(), config.program.rungs.len()), (1, 0), "{name}");
-        assert!(script.contains(" expect "), "{name}");
-        assert_eq!(config.warnings.to_string() + &notices(&config, &script, until), "", "{name}");
+fn each_machine_is_one_drum_with_no_rung_and_passes_its_script_with_every_upset() {
+    let paths = fs::read_dir(project("config")).unwrap().map(|entry| entry.unwrap().path());
+    let scripts: Vec<_> =
+        paths.filter(|path| path.extension() == Some("script".as_ref())).collect();
+    assert!(scripts.len() >= 12);
+    for path in scripts {
+        let config = Config::load(&path.with_extension("toml")).unwrap_or_else(|it| panic!("{it}"));
+        let script = Script::parse(&fs::read(&path).unwrap(), &path, &config.program).unwrap();
+        assert_eq!((config.program.charts.len(), config.program.rungs.len()), (1, 0), "{path:?}");
+        assert_eq!(config.warnings.to_string(), "");
+        let counts = [
+            script.expectations.len(),
+            script.invariants.len(),
+            script.answers.len() + script.movers.len(),
+        ];
+        assert!(!counts.contains(&0), "{path:?} has expectations, rules and a plant");
+        let verification = verification(&config, &script);
+        // Those that move a reading take too long without optimisation. The system tests try them all.
+        if script.movers.is_empty() {
+            assert_eq!(verdict(&config, verification).findings, [], "{path:?}");
+        }
     }
 }
 
