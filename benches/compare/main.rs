@@ -15,6 +15,7 @@ mod soak;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 mod timing;
+mod verify;
 
 use std::time::Duration;
 
@@ -34,13 +35,14 @@ impl Effort {
 
 type Part = (&'static str, fn(Effort));
 
-const PARTS: [Part; 11] = [
+const PARTS: [Part; 12] = [
     ("reads", reads::compare),
     ("tls", reads::secure),
     ("jog", timing::jog),
     ("plant", plant::compare),
     ("growth", growth::measure),
     ("history", history::query),
+    ("verify", verify::measure),
     ("rest", timing::rest),
     ("outputs", devices::edges),
     ("devices", devices::many),

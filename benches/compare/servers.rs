@@ -33,6 +33,13 @@ impl Core {
         set.set(CORES[self as usize]);
         sched_setaffinity(None, &set).unwrap();
     }
+
+    /// Lets it use both.
+    pub fn pin_to_both() {
+        let mut set = CpuSet::new();
+        CORES.iter().for_each(|core| set.set(*core));
+        sched_setaffinity(None, &set).unwrap();
+    }
 }
 
 fn on_the_servers_core<T>(start: impl FnOnce() -> T) -> T {
