@@ -114,9 +114,8 @@ impl Store {
 
     /// Reads up to four words, low word first.
     pub fn number(&self, at: Word, words: usize) -> u64 {
-        (0..words)
-            .rev()
-            .fold(0, |number, offset| number << 16 | u64::from(self.word(at.plus(offset))))
+        let words = self.0[at.index()..][..words].iter();
+        words.rev().fold(0, |number, word| number << 16 | u64::from(*word))
     }
 
     /// Reads 32 bits from two words, low word first.
