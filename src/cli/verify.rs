@@ -12,6 +12,7 @@ use super::progress;
 use super::simulate::{Notices, TraceOutput, read_script, span};
 use crate::config::syntax::{duration, printable};
 use crate::engine::Engine;
+use crate::simulate::trace::time_text;
 use crate::simulate::{Notice, Observer};
 use crate::verify::story::Story;
 use crate::verify::{Finding, Kind, MOST_HAPPENINGS, MOST_UPSETS, Verdict, Verification};
@@ -87,6 +88,13 @@ pub fn run(mut args: Args, locator: Locator, out: &mut impl Write) -> Result<(),
         let text = "after some upsets the script answers itself for ever, which ends those runs: give a `when` some time".into();
         notices.tell(Notice { line, is_failure: false, text });
     }
+    for Finding { rule, at, .. } in &verdict.unaided {
+        let text = format!(
+            "with no upset, this rule breaks at {}, after the script has ended, so only earlier breaks count: have the plant answer with `when` or `while`",
+            time_text(*at)
+        );
+        notices.tell(Notice { line: script.invariants[*rule].line, is_failure: false, text });
+    }
     let stories = verdict.findings.iter().map(|finding| Story::of(finding, &verification));
     let report =
         Report { stories: stories.collect::<io::Result<_>>()?, verdict, verification, args: &args };
@@ -122,8 +130,8 @@ impl Report<'_> {
             |(number, (finding, story))| {
                 let kinds: Vec<String> =
                     finding.upsets.iter().map(|(kind, _)| kind.name()).collect();
-                let kinds = if kinds.is_empty() { "none".into() } else { kinds.join("-") };
-                (finding, story, format!("{number}-{kinds}.script"))
+
+                (finding, story, format!("{number}-{}.script", kinds.join("-")))
             },
         )
     }
@@ -153,8 +161,8 @@ impl Report<'_> {
                 writeln!(
                     out,
                     "  Replay: drumd simulate {} --script {}",
-                    file.display(),
-                    folder.join(name).display()
+                    quoted(file),
+                    quoted(&folder.join(name))
                 )?;
             }
         }
@@ -220,6 +228,13 @@ impl Report<'_> {
         serde_json::to_writer(&mut *out, &whole)?;
         writeln!(out)
     }
+}
+
+/// A path as a shell takes it.
+fn quoted(path: &Path) -> String {
+    let text = printable(&path.to_string_lossy());
+    let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-+".contains(c));
+    if is_plain { text } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
 /// A count with a comma between its thousands.

@@ -12,15 +12,14 @@ pub struct TimerTable {
     all: Vec<Timer>,
     /// By subject and key.
     by_text: HashMap<(String, String), TimerId>,
-    /// What its subjects begin with.
-    owner: &'static str,
+    is_of_script: bool,
 }
 
 impl TimerTable {
     /// A table that goes on from a program's timers, and shares none of them: a restart of the
     /// service is none of the script's.
     pub fn for_script(program_timers: Vec<Timer>) -> Self {
-        Self { all: program_timers, by_text: HashMap::new(), owner: "script " }
+        Self { all: program_timers, by_text: HashMap::new(), is_of_script: true }
     }
 
     pub fn all(&self) -> &[Timer] {
@@ -43,7 +42,7 @@ impl TimerTable {
         let key = format!("({watched} {word} {})", spelling.formula(&length));
         // A drum's own view of its set points is not everyone's, so the two can share no timer.
         let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
-        let subject = format!("{}({watched} {word}){}", self.owner, spelling.own_setpoint(input));
+        let subject = format!("({watched} {word}){}", spelling.own_setpoint(input));
         let text = (subject.clone(), key.clone());
         if let Some(&id) = self.by_text.get(&text) {
             return Ok(id);
@@ -54,7 +53,8 @@ impl TimerTable {
 
         let id = TimerId::new(self.all.len());
         self.by_text.insert(text, id);
-        self.all.push(Timer { delay, input: input.clone(), length, key, subject });
+        let is_of_script = self.is_of_script;
+        self.all.push(Timer { delay, input: input.clone(), length, key, subject, is_of_script });
         Ok(id)
     }
 }

@@ -6,9 +6,9 @@ use std::time::Duration;
 use super::Engine;
 use super::drum::status::Link;
 use super::links::{LinkState, Links};
-use super::program::condition::Timer;
+
 use super::program::formula::Formula;
-use super::program::ids::{DrumId, StepNumber, TimerId};
+use super::program::ids::DrumId;
 
 impl Engine {
     /// Takes every device to be online and read. Call it before the first scan.
@@ -30,10 +30,10 @@ impl Engine {
         engine
     }
 
-    /// Has the timers from place `first` on go on as in `old`, which ran the same program. They
-    /// look at their inputs again in the next scan.
-    pub fn carry_timers(&mut self, old: &Self, first: usize) {
-        for id in (first..self.program.timers.len()).map(TimerId::new) {
+    /// Has a script's timers go on as in `old`, which ran the same program. They look at their
+    /// inputs again in the next scan.
+    pub fn carry_script_timers(&mut self, old: &Self) {
+        for (id, _) in old.program.numbered_timers().filter(|(_, timer)| timer.is_of_script) {
             self.timers.take_over(id, &old.timers, Some(id));
             self.tell_timer_of_links(id);
             self.queue.add(self.graph.rank_of_timer(id), &self.graph);
@@ -55,17 +55,20 @@ impl Engine {
         self.reader().horizon([formula]).is_some()
     }
 
-    /// A time in which the longest step can end, and then every timer run out after another.
+    /// A time in which the longest step can do all that it does, and then every timer run out after another.
     pub fn longest_wait(&self) -> Duration {
+        let length = |formula: &Formula| self.reader().duration(formula);
         let of_drum = |id: DrumId| {
             let settings = self.settings(id);
-            StepNumber::all(self.program.chart(id).steps.len()).map(move |step| {
-                let time = Duration::from_millis(settings.time_ms(step).into());
-                time.max(settings.timeout(step).unwrap_or_default())
+            self.program.chart(id).numbered_steps().map(move |(number, step)| {
+                let time = Duration::from_millis(settings.time_ms(number).into());
+                let entries =
+                    step.options().entries.iter().map(|entry| entry.times().map(length).sum());
+                entries.chain(settings.timeout(number)).fold(time, Duration::max)
             })
         };
-        let of_timer = |timer: &Timer| self.reader().duration(&timer.length);
         let longest_step = self.drum_ids().flat_map(of_drum).max().unwrap_or_default();
-        longest_step + self.program.timers.iter().map(of_timer).sum::<Duration>()
+        longest_step
+            + self.program.timers.iter().map(|timer| length(&timer.length)).sum::<Duration>()
     }
 }

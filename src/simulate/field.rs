@@ -21,6 +21,10 @@ impl Field {
         self.written.get(&sensor).copied().unwrap_or(sensor.unwritten())
     }
 
+    pub fn is_forced(&self, sensor: Sensor) -> bool {
+        self.forced.contains_key(&sensor)
+    }
+
     /// Takes a write, and returns what reaches the engine of it.
     pub fn write(&mut self, commands: &[Command], program: &Program) -> Vec<Command> {
         let mut passed = Vec::new();
@@ -40,7 +44,7 @@ impl Field {
     /// The same, for one sensor.
     pub fn set(&mut self, sensor: Sensor, value: Real, program: &Program) -> Option<Command> {
         self.written.insert(sensor, value);
-        self.carry(sensor, program).filter(|_| !self.forced.contains_key(&sensor))
+        self.carry(sensor, program).filter(|_| !self.is_forced(sensor))
     }
 
     pub fn force(&mut self, sensor: Sensor, value: Real, program: &Program) -> Option<Command> {

@@ -29,8 +29,8 @@ pub(super) struct Judge<'a, O> {
     script: &'a Script,
     observer: &'a mut O,
     tell: &'a mut dyn FnMut(Notice),
-    /// For each `always`, whether it was false after the last scan.
-    was_broken: Vec<bool>,
+    /// For each `always` that is failing, its value and when it was reported.
+    failing: Vec<Option<(Option<bool>, Duration)>>,
     /// The lines that have had a warning, which a `when` would repeat.
     warned: HashSet<usize>,
 }
@@ -38,8 +38,15 @@ pub(super) struct Judge<'a, O> {
 impl<O: Observer> Observer for Judge<'_, O> {
     fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
         for (index, probe) in self.script.invariants.iter().enumerate() {
-            let is_broken = !holds(probe, engine);
-            if !std::mem::replace(&mut self.was_broken[index], is_broken) && is_broken {
+            let value = engine.holds(&probe.condition);
+            let failing = &mut self.failing[index];
+            // One that has been unknown for a while, and then turns false, has failed in a new way.
+            let is_news =
+                failing.is_none_or(|(was, at)| was.is_none() && value.is_some() && at < now);
+            if value == Some(true) {
+                *failing = None;
+            } else if is_news {
+                *failing = Some((value, now));
                 self.fail(probe.line, failure("always", now, probe, engine));
             }
         }
@@ -57,8 +64,8 @@ impl<O: Observer> Observer for Judge<'_, O> {
 
 impl<'a, O> Judge<'a, O> {
     pub fn new(script: &'a Script, observer: &'a mut O, tell: &'a mut dyn FnMut(Notice)) -> Self {
-        let was_broken = vec![false; script.invariants.len()];
-        Self { script, observer, tell, was_broken, warned: HashSet::new() }
+        let failing = vec![None; script.invariants.len()];
+        Self { script, observer, tell, failing, warned: HashSet::new() }
     }
 
     pub fn expect(&mut self, now: Duration, probe: &ScriptCondition, engine: &Engine) {

@@ -31,16 +31,13 @@ pub struct Simulation<'a> {
     pub script: &'a Script,
     /// The last instant.
     pub until: Duration,
-    /// Where the script's own timers begin among the program's.
-    first_script_timer: usize,
 }
 
 impl<'a> Simulation<'a> {
     /// A run of `program`.
     pub fn new(program: &Program, tick: Duration, script: &'a Script, until: Duration) -> Self {
-        let first_script_timer = program.timers.len();
         let program = program.clone().detached().with_timers(script.timers.clone());
-        Self { program: Arc::new(program), tick, script, until, first_script_timer }
+        Self { program: Arc::new(program), tick, script, until }
     }
 
     /// Runs to the end. `tell` is given each failure and each warning.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::field::Field;
 use super::plant::Plant;
 use super::{Observer, Simulation};
-use crate::config::{Action, ScriptWrite};
+use crate::config::{Action, ScriptWrite, Sensor};
 use crate::engine::{Command, Engine, earliest};
 
 /// How many writes the `when` lines may make in one instant. A script that makes more never stops.
@@ -66,6 +66,11 @@ impl<'a> Run<'a> {
     /// How many timed lines are still to come.
     pub fn lines_left(&self) -> usize {
         self.lines.len()
+    }
+
+    /// Whether a sensor is forced.
+    pub fn is_forced(&self, sensor: Sensor) -> bool {
+        self.field.is_forced(sensor)
     }
 
     /// The line of a `when` that answered for ever, if that has ended the run.
@@ -180,7 +185,7 @@ impl<'a> Run<'a> {
         let killed = std::mem::replace(&mut self.engine, restarted);
         self.engine.scan(self.now, &mut drop);
         self.send_unseen(&self.field.rewrites(&self.simulation.program));
-        self.engine.carry_timers(&killed, self.simulation.first_script_timer);
+        self.engine.carry_script_timers(&killed);
     }
 
     fn send_unseen(&mut self, writes: &[Vec<Command>]) {

@@ -109,6 +109,19 @@ fn a_device_that_is_offline_faults_its_drum_and_tells_of_its_inputs_when_it_is_b
 }
 
 #[test]
+fn a_scripts_timers_run_on_while_a_device_is_offline_whatever_its_name() {
+    for name in ["rack", "force", "restart", "expect", "h"] {
+        let file = drum(TANK) + &rack("'d.full'").replace("rack", name);
+        passes(
+            &file,
+            &format!(
+                "5s full on\n7s {name} offline\n12s {name} online\n15s expect full for 10s & fault"
+            ),
+        );
+    }
+}
+
+#[test]
 fn a_reading_moves_by_its_last_decimal_and_stops_at_its_target() {
     let script = "while full move t to 20.3 at 6/min\n0s t 20\n500ms full on";
     assert_eq!(readings(TANK, script, "1h"), "0:20 1500:20.1 2500:20.2 3500:20.3");

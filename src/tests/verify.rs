@@ -189,13 +189,66 @@ fn a_device_comes_back_and_its_drum_is_acknowledged_and_run() {
 }
 
 #[test]
-fn a_rule_that_breaks_after_the_script_has_ended_is_put_down_to_no_upset() {
+fn a_rule_that_breaks_by_itself_after_the_script_counts_only_where_an_upset_breaks_it_sooner() {
     let file = drum(
-        "autostart=true\ninputs=['full']\noutputs=['inlet']\nsteps=[{event='full',on=['inlet']}]",
+        "autostart=true\non_complete='first'\ninputs=['full']\noutputs=['inlet']\nsteps=[{event='full',on=['inlet']},{time='60s'}]",
+    );
+    let script = "always !(inlet for 30s)\n5s full on\n6s full off\nuntil 60s";
+    assert_eq!(
+        findings(&file, script, &[Kind::Pause, Kind::Stop], 1)[0],
+        "1: 1ms d.pause, 6.001s d.run, until 30s"
+    );
+    assert_eq!(findings(&file, script, &[Kind::Restart], 1), [""; 0]);
+    let config = load(&file);
+    let unaided = verdict(&config, verification(&config, &parse(&config, script))).unaided;
+    assert_eq!(unaided.iter().map(|it| it.at.as_secs()).collect::<Vec<_>>(), [95]);
+}
+
+#[test]
+fn an_upset_outlasts_a_timed_output_and_the_rest_of_the_cycle_follows_it() {
+    let file = drum(
+        "autostart=true\ninputs=['full']\noutputs=['inlet','boost']\nsteps=[{event='full',on=['inlet','boost after 2min']},{time='1s'}]",
+    );
+    let found = findings(
+        &file,
+        "always !boost\nwhen inlet for 5s then full on\nuntil 20s",
+        &[Kind::Sensor],
+        1,
+    );
+    assert_eq!(found, ["1: 1ms force d.full off, until 2m"]);
+
+    let steps = format!(
+        "{{time='10s',on=['a']}},{}{{time='10s',on=['c if late']}}",
+        "{time='10s'},".repeat(5)
+    );
+    let file = drum(&format!(
+        "autostart=true\noutputs=['a','c']\nflags=[{{name='late',set='a for 25s',reset='false'}}]\nsteps=[{steps}]"
+    ));
+    assert_eq!(
+        findings(&file, "always !c\nuntil 71s", &[Kind::Pause], 1),
+        ["1: 9.999s d.pause, 25.001s d.run, until 1m15.002s"]
+    );
+}
+
+#[test]
+fn a_rule_that_is_unknown_before_it_is_false_replays() {
+    let file = drum(
+        "autostart=true\nreadings=[{name='t'}]\nsteps=[{time='1s'},{time='5s',event='t > 0'},{time='1h'}]",
+    );
+    let script = "always !step.2 | (t < 9 & !(step.2 for 7s))\n0s t 1\nuntil 9s";
+    assert_eq!(findings(&file, script, &[Kind::Sensor], 1).len(), 1);
+}
+
+#[test]
+fn an_upset_never_undoes_the_scripts_own_outage_or_force() {
+    let file = drum(DRILL) + &rack("'d.go'");
+    assert_eq!(
+        findings(&file, "always !drill\n0s rack offline\n1s go on", &[Kind::Device], 1),
+        [""; 0]
     );
     assert_eq!(
-        findings(&file, "always !(inlet for 5s)\nuntil 1s", &Kind::USUAL, 1),
-        ["1: until 5s"]
+        findings(&file, "always !drill\n0s force go off\n1s go on", &[Kind::Sensor], 1),
+        [""; 0]
     );
 }
 
@@ -325,7 +378,7 @@ fn what_simulate_finds_with_a_button_beside_any_row_is_found_too() {
                     let time: Duration = super::rig::time(rest.split(' ').next().unwrap());
                     let covers = |finding: &&crate::verify::Finding| {
                         script.invariants[finding.rule].line.to_string() == line
-                            && finding.upsets.first().is_none_or(|(own, _)| {
+                            && finding.upsets.first().is_some_and(|(own, _)| {
                                 *own == kind && finding.at.as_millis() <= time.as_millis()
                             })
                     };

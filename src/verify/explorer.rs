@@ -40,9 +40,11 @@ impl Ground<'_> {
         ceil_ms(run.engine().longest_wait().max(least) + 2 * self.simulation.tick)
     }
 
-    /// When a run ends that has no more upsets to come.
-    fn end(&self, run: &Run<'_>) -> Duration {
-        self.simulation.until.max(run.now() + self.long_wait(run))
+    /// When a run ends that has no more upsets to come. An upset can delay the rest of the script by
+    /// a long wait, or have the drum begin it all again, so there is time for either.
+    pub fn end(&self, run: &Run<'_>) -> Duration {
+        let (until, wait) = (self.simulation.until, self.long_wait(run));
+        (until + until.max(wait)).max(run.now() + wait)
     }
 }
 
@@ -84,10 +86,10 @@ impl<'a> Explorer<'a> {
         })
     }
 
-    /// A copy of `from` with the upset begun, unless that kind alone is known to break every rule left.
+    /// A copy of `from` with the upset begun, unless that could show nothing new.
     fn begin<'t>(&mut self, from: &Trial<'t>, upset: Upset) -> io::Result<Option<Trial<'t>>> {
         let is_open = |rule: &usize| !self.ground.known.explains(*rule, upset.kind);
-        if !from.referee.open.iter().any(is_open) {
+        if upset.stands(&from.run) || !from.referee.open.iter().any(is_open) {
             return Ok(None);
         }
         let mut trial = from.clone();
@@ -152,7 +154,7 @@ impl<'a> Explorer<'a> {
     /// Runs to the end, or until it is in a state from which nothing more is known to break.
     fn finish(&mut self, mut trial: Trial<'_>) -> io::Result<()> {
         let end = self.ground.end(&trial.run);
-        let mut clean_until = end;
+        let mut clean_until = Duration::MAX;
         let mut lines_left = trial.run.lines_left();
         self.keys.clear();
         for count in 0.. {
@@ -166,9 +168,11 @@ impl<'a> Explorer<'a> {
                 clean_until = until;
                 break;
             }
-            let Some(instant) = trial.run.next_instant().filter(|instant| *instant <= end) else {
+            let Some(instant) = trial.run.next_instant() else { break };
+            if instant > end {
+                clean_until = instant - Duration::from_nanos(1);
                 break;
-            };
+            }
             trial.advance(instant)?;
             if self.tally.collect(&mut trial) {
                 self.keys.clear();

@@ -71,6 +71,8 @@ pub struct Progress {
 pub struct Verdict {
     /// One for each rule and kind of upset.
     pub findings: Vec<Finding>,
+    /// The rules that break with no upset, in the time that runs go on after the script.
+    pub unaided: Vec<Finding>,
     /// How many runs had an upset.
     pub runs: u64,
     /// At how many moments.
@@ -86,6 +88,14 @@ pub struct Verdict {
 /// More happens in the script than [`MOST_HAPPENINGS`].
 #[derive(Debug)]
 pub struct TooLong;
+
+/// What the run with no upset shows.
+#[derive(Default)]
+struct Survey {
+    /// Its moments, but for those at which it repeats itself.
+    moments: Vec<Duration>,
+    unaided: Vec<Finding>,
+}
 
 impl Verification<'_> {
     /// The simulation of the script as it stands.
@@ -105,7 +115,8 @@ impl Verification<'_> {
             simulation: &simulation,
         };
         // The only error is that the work was cancelled, which the verdict says.
-        let moments = self.survey(&mut ground, progress).unwrap_or(Ok(Vec::new()))?;
+        let Survey { moments, unaided } =
+            self.survey(&mut ground, progress).unwrap_or(Ok(Survey::default()))?;
         for depth in 1..=self.depth {
             progress.begun.store(0, Ordering::Relaxed);
             progress.total.store(moments.len() * ground.upsets.len(), Ordering::Relaxed);
@@ -113,12 +124,14 @@ impl Verification<'_> {
             let tallies =
                 in_threads(self.threads, || self.explore(&ground, &moments, depth, progress));
             tallies.into_iter().for_each(|tally| ground.known.merge(tally));
+            ground.known.discount(&unaided);
         }
 
         let mut kinds: Vec<Kind> = ground.upsets.iter().map(|upset| upset.kind).collect();
         kinds.dedup();
         Ok(Verdict {
             findings: ground.known.findings(),
+            unaided,
             runs: ground.known.runs,
             moments: moments.len(),
             kinds,
@@ -127,12 +140,12 @@ impl Verification<'_> {
         })
     }
 
-    /// Runs the script with no upset, and returns its moments but for those where it repeats itself.
+    /// Runs the script with no upset.
     fn survey(
         &self,
         ground: &mut Ground<'_>,
         progress: &Progress,
-    ) -> io::Result<Result<Vec<Duration>, TooLong>> {
+    ) -> io::Result<Result<Survey, TooLong>> {
         let mut trial = Trial::new(
             Run::new(ground.simulation),
             &self.script.invariants,
@@ -160,9 +173,8 @@ impl Verification<'_> {
         }
         // Upsets make a run longer. A rule that breaks for that alone is no fault of theirs.
         let longer = ground.long_wait(&trial.run) * 2 * self.depth as u32;
-        trial.advance(self.until.max(trial.run.now()) + longer)?;
-        ground.known.collect(&mut trial);
-        Ok(Ok(moments))
+        trial.advance(ground.end(&trial.run) + longer)?;
+        Ok(Ok(Survey { moments, unaided: trial.referee.findings }))
     }
 
     /// One thread's share of the runs with `depth` upsets.

@@ -9,7 +9,7 @@ use super::{Finding, Verification};
 use crate::config::syntax::parser::Term;
 use crate::config::syntax::{duration, printable};
 use crate::config::{Scope, ScriptCondition};
-use crate::engine::{Engine, Pattern, Signal, StepNumber};
+use crate::engine::{Button, Engine, Pattern, Signal, StepNumber};
 use crate::simulate::trace::{outputs_text, step_text, time_text};
 use crate::simulate::{Observer, Run, ceil_ms, describe};
 use crate::wording;
@@ -48,17 +48,12 @@ impl Story {
 
         let causes: Vec<String> =
             finding.upsets.iter().map(|(_, first)| first.words(program, &scope)).collect();
-        let cause = match causes.as_slice() {
-            [] => "with no upset, once the script has ended".into(),
-            causes => format!("by {}", causes.join(", and then ")),
-        };
-        let output = narrator.guilty_output.as_deref().unwrap_or("OUTPUT");
+        let cause = format!("by {}", causes.join(", and then "));
+        let has_run = finding.moves.iter().any(|(_, it)| matches!(it, Move::Press(_, Button::Run)));
+        let output = narrator.guilty_output.as_deref().filter(|_| !has_run);
         let mut hints: Vec<String> =
             finding.upsets.iter().map(|(kind, _)| hint(*kind, output)).collect();
         hints.dedup();
-        if hints.is_empty() {
-            hints.push("Upsets make a run longer. Have the plant answer with `when` and `while`, or give the step a timeout.".into());
-        }
         let script = script(finding, verification, &scope, &cause);
         Ok(Self { cause, rows: narrator.rows, hints, script })
     }
@@ -71,10 +66,12 @@ fn capitalised(of: Move, words: String) -> String {
     }
 }
 
-fn hint(kind: Kind, output: &str) -> String {
+/// `left_on` is an output of the rule's that was on when it broke, before any Run.
+fn hint(kind: Kind, left_on: Option<&str>) -> String {
     match kind {
-        Kind::Pause => format!("Pause leaves a step's plain outputs on. Write \"{output} if running\" to turn it off."),
-        Kind::Stop => "Stop turns every output off, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
+        Kind::Pause if let Some(output) = left_on => format!("Pause leaves a step's plain outputs on. Write \"{output} if running\" to turn it off."),
+        Kind::Pause => "Pause stops a step's time and gotos, but not its plain outputs, the timers or the plant. Put the rule in `off_when` or `on_when`.".into(),
+Kind::Stop => "Stop turns every output off, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
         Kind::Jog => "Jog leaves a step whatever its time and event. Put the rule in the output's `off_when` or `on_when`.".into(),
         Kind::Reset => "Reset goes to the preset step at once. Put the rule in the output's `off_when` or `on_when`.".into(),
         Kind::Restart => "After a restart, timers begin again and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),

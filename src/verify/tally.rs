@@ -18,8 +18,8 @@ pub struct Tally {
     pub endless_line: Option<usize>,
     /// The work that is under way, which settles a tie between findings.
     pub task: TaskNumber,
-    /// By rule and kind. A finding with no upset has no kind, and one with two is here under each.
-    best: BTreeMap<(usize, Option<Kind>), (Finding, TaskNumber)>,
+    /// By rule and kind. A finding with two upsets is here under each.
+    best: BTreeMap<(usize, Kind), (Finding, TaskNumber)>,
 }
 
 fn rank((finding, task): &(Finding, TaskNumber)) -> (usize, Duration, TaskNumber) {
@@ -31,8 +31,7 @@ impl Tally {
     pub fn collect(&mut self, trial: &mut Trial<'_>) -> bool {
         let has_found = !trial.referee.findings.is_empty();
         for finding in trial.referee.findings.drain(..) {
-            let kinds = finding.upsets.iter().map(|(kind, _)| Some(*kind));
-            for kind in kinds.chain(finding.upsets.is_empty().then_some(None)) {
+            for &(kind, _) in &finding.upsets {
                 self.offer((finding.rule, kind), (finding.clone(), self.task));
             }
         }
@@ -50,9 +49,16 @@ impl Tally {
         other.best.into_iter().for_each(|(key, found)| self.offer(key, found));
     }
 
-    /// Whether a rule is known to break with this kind of upset, or with none.
+    /// Whether a rule is known to break with this kind of upset.
     pub fn explains(&self, rule: usize, kind: Kind) -> bool {
-        self.best.contains_key(&(rule, Some(kind))) || self.best.contains_key(&(rule, None))
+        self.best.contains_key(&(rule, kind))
+    }
+
+    /// Drops the findings that come no sooner than their rule breaks with no upset.
+    pub fn discount(&mut self, unaided: &[Finding]) {
+        let is_unaided =
+            |found: &Finding| unaided.iter().any(|it| it.rule == found.rule && it.at <= found.at);
+        self.best.retain(|_, (found, _)| !is_unaided(found));
     }
 
     /// Each finding once, by rule and then by kind.
@@ -66,7 +72,7 @@ impl Tally {
         findings
     }
 
-    fn offer(&mut self, key: (usize, Option<Kind>), found: (Finding, TaskNumber)) {
+    fn offer(&mut self, key: (usize, Kind), found: (Finding, TaskNumber)) {
         if self.best.get(&key).is_none_or(|best| rank(&found) < rank(best)) {
             self.best.insert(key, found);
         }

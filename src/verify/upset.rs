@@ -7,6 +7,7 @@ use crate::engine::{
     Button, Command, DeviceId, DrumId, DrumState, Engine, Order, Program, Purpose, Real, Signal,
     StepNumber, plc,
 };
+use crate::simulate::Run;
 use crate::wording;
 
 /// A kind of upset.
@@ -105,6 +106,15 @@ impl Upset {
         let kinds: BTreeSet<Kind> = kinds.iter().copied().collect();
         let of_kind = |kind: Kind| moves(kind).into_iter().map(move |first| Self { kind, first });
         kinds.into_iter().flat_map(of_kind).collect()
+    }
+
+    /// Whether it is there already. Ending it would then undo a line of the script's, or another upset.
+    pub fn stands(self, run: &Run<'_>) -> bool {
+        match self.first.undoing() {
+            Some(Move::Free(sensor)) => run.is_forced(sensor),
+            Some(Move::Link(device, _)) => run.engine().is_silent(device),
+            _ => false,
+        }
     }
 
     /// The move that begins it, as things stand.

@@ -5,7 +5,7 @@ use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::support::service::{PROGRAM, Site};
+use crate::support::service::{PROGRAM, Service, Site};
 
 const DRILL: &str = "
 [[drum]]
@@ -26,19 +26,22 @@ fn drill(script: &str) -> Site {
 #[test]
 fn a_finding_exits_1_and_its_saved_script_replays() {
     let site = drill("always !(drill for 3s)\n5s go on\n6s go off\n9s expect !drill");
-    let (code, out, errors) = site.run("verify drumd.toml --script s --save found/here");
+    let (code, out, errors) = site.run("verify drumd.toml --script s --save found/it's");
     let lines: Vec<&str> = out.lines().collect();
     assert_eq!((code, errors.as_str()), (1, ""));
     assert_eq!(lines[0], "s:1: `always !(drill for 3s)` is broken by Pause");
-    assert_eq!(lines[5], "  Replay: drumd simulate drumd.toml --script found/here/1-pause.script");
+    assert_eq!(
+        lines[5],
+        "  Replay: drumd simulate drumd.toml --script 'found/it'\\''s/1-pause.script'"
+    );
     assert!(lines[6].starts_with("1 of 1 rule was broken, in "), "{out}");
 
-    let (code, _, errors) = site.run("simulate drumd.toml --script found/here/1-pause.script");
+    let (code, _, errors) = site.run("simulate drumd.toml --script found/it's/1-pause.script");
     assert!(code == 1 && errors.contains(":1: error: at 0:00:08.000 `always"), "{errors}");
 
     let (code, json, _) = site.run("verify --script s --format json");
     let json: serde_json::Value = serde_json::from_str(&json).unwrap();
-    let script = std::fs::read_to_string(site.path("found/here/1-pause.script")).unwrap();
+    let script = std::fs::read_to_string(site.path("found/it's/1-pause.script")).unwrap();
     let finding = serde_json::json!({
         "line": 1, "rule": "!(drill for 3s)", "upsets": ["pause"], "at_ms": 8000, "script": script
     });
@@ -75,7 +78,7 @@ fn a_script_that_cannot_be_verified_says_why() {
 
 #[test]
 fn long_work_says_how_long_and_ctrl_c_prints_what_it_has() {
-    let site = drill("always !(drill for 3s)\nalways !fault\n0s go on\n20h go off");
+    let site = drill("always !(drill for 3s)\nalways !fault\n0s go on\n2h go off");
     let mut command = site.command([PROGRAM, "verify", "--script", "s"]);
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let note = BufReader::new(child.stderr.take().unwrap()).lines().next().unwrap().unwrap();
@@ -84,7 +87,7 @@ fn long_work_says_how_long_and_ctrl_c_prints_what_it_has() {
     let out = String::from_utf8(output.stdout).unwrap();
     assert!(note.contains("may take about") && note.contains("--upsets"), "{note}");
     assert!(
-        out.contains("is broken by Pause")
+        out.contains(" with one upset each.")
             && out.ends_with("This is incomplete, as it was interrupted.\n"),
         "{out}"
     );
@@ -130,14 +133,14 @@ fn a_scripts_restart_gives_what_a_real_kill_and_restart_give() {
     let names = "parks.motor parks.brake parks.seen parks.lately parks.hits parks.n parks.t resumes.motor forgets.motor \
         parks.running parks.parked resumes.running resumes.parked forgets.running forgets.parked";
     let site = Site::new(RESTARTED);
-    let set = |writes: &[&str]| {
+    let set = |service: &Service, writes: &[&str]| {
         for write in writes {
-            let (code, _, errors) = site.run(&format!("set {write}"));
+            let (code, _, errors) = site.run(&format!("set {write} --connect {}", service.address));
             assert_eq!(code, 0, "{write}: {errors}");
         }
     };
-    let live = || {
-        let (_, out, errors) = site.run(&format!("get {names}"));
+    let live = |service: &Service| {
+        let (_, out, errors) = site.run(&format!("get {names} --connect {}", service.address));
         let values = out.lines().map(|line| line.split_whitespace().last().unwrap().to_owned());
         let values: Vec<String> = values
             .map(|it| {
@@ -158,15 +161,15 @@ fn a_scripts_restart_gives_what_a_real_kill_and_restart_give() {
     };
 
     let mut service = site.start();
-    set(&levels);
-    set(&buttons);
-    let before = live();
+    set(&service, &levels);
+    set(&service, &buttons);
+    let before = live(&service);
     assert_eq!(before, simulated(&[&levels, &buttons]));
     service.stop(Signal::KILL);
-    let _service = site.start();
-    set(&levels);
-    assert_eq!(live(), simulated(&[&levels, &buttons, &["restart"]]));
-    assert_ne!(live(), before);
-    set(&afterwards);
-    assert_eq!(live(), simulated(&[&levels, &buttons, &["restart"], &afterwards]));
+    let service = site.start();
+    set(&service, &levels);
+    assert_eq!(live(&service), simulated(&[&levels, &buttons, &["restart"]]));
+    assert_ne!(live(&service), before);
+    set(&service, &afterwards);
+    assert_eq!(live(&service), simulated(&[&levels, &buttons, &["restart"], &afterwards]));
 }

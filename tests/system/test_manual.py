@@ -97,6 +97,8 @@ class Reader:
         if "[[drum]]" in text:
             self.check()
             self.file.write_text(text)
+        elif text.startswith("outputs = "):
+            self.file.write_text(re.sub(r"(?m)^outputs = .*\n", text, self.file.read_text()))
         else:
             self.file.write_text(f"{self.file.read_text()}\n{text}")
         self.is_checked = False
@@ -181,3 +183,13 @@ def test_each_link_leads_to_a_file_and_a_heading(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", it).lower().replace(" ", "-") for it in headings], path
+
+
+@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "config").glob("*.script")))
+def test_each_machine_passes_verify(script):
+    file = script.replace(".script", ".toml")
+    depth = "2" if "--depth 2" in (ROOT / "config" / script).read_text() else "1"
+    command = [PROGRAM, "verify", file, "--script", script, "--depth", depth]
+    done = subprocess.run(command, cwd=ROOT / "config", capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    assert "No rule was broken" in done.stdout

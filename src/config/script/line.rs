@@ -35,6 +35,10 @@ fn is(word: &str, keyword: &str) -> bool {
     word.eq_ignore_ascii_case(keyword)
 }
 
+fn is_link_state(word: &str) -> bool {
+    is(word, "online") || is(word, "offline")
+}
+
 impl ScriptLine<'_> {
     /// Adds what the line says to `script`, or else records its errors.
     pub fn read(&self, words: &[&str], script: &mut Script) -> Option<()> {
@@ -45,7 +49,9 @@ impl ScriptLine<'_> {
             "while" => script.movers.push(self.mover(rest)?),
             "until" => script.until = Some((self.check(until(rest, script))?, self.number)),
             _ => match self.check(split_time(words))? {
-                (at, [word, condition @ ..]) if is(word, "expect") && !self.is_own(word) => {
+                (at, words @ [word, condition @ ..])
+                    if is(word, "expect") && !self.is_own(word) && !self.is_link(words) =>
+                {
                     script.expectations.push((at, self.probe(condition)?));
                 }
                 (at, write) => script.writes.push((at, self.write(write)?)),
@@ -61,6 +67,11 @@ impl ScriptLine<'_> {
     /// Whether a lone drum has a bit or a value of this name, which wins over a word of the script's.
     fn is_own(&self, word: &str) -> bool {
         self.scope.lone_drum().is_some_and(|drum| self.scope.find(drum, word).is_some())
+    }
+
+    /// Whether the words are a device's name and its state, whatever else that name could mean.
+    fn is_link(&self, words: &[&str]) -> bool {
+        matches!(words, [name, state] if is_link_state(state) && self.device(name).is_ok())
     }
 
     fn answer(&self, words: &[&str]) -> Option<(ScriptCondition, ScriptWrite)> {
@@ -101,7 +112,8 @@ impl ScriptLine<'_> {
             words.split_first().ok_or(format!("the name and the value are missing: {FORM}"))?;
         // A press may well have a reading called `force`. No value is a name, so the two are told apart.
         let names_next = rest.first().is_some_and(|next| self.scope.target(next).is_ok());
-        let is_keyword = |keyword: &str| is(first, keyword) && (names_next || !self.is_own(first));
+        let is_name = self.is_link(words) || (self.is_own(first) && !names_next);
+        let is_keyword = |keyword: &str| is(first, keyword) && !is_name;
         match rest {
             [] if is(first, "restart") => Ok(Action::Restart),
             _ if is_keyword("restart") => Err("`restart` has nothing after it".into()),
@@ -118,7 +130,7 @@ impl ScriptLine<'_> {
                 "write `force tank.full on` to force an input, and `unforce tank.full` to free it"
                     .into(),
             ),
-            [state] if (is(state, "online") || is(state, "offline")) && !first.contains('.') => {
+            [state] if is_link_state(state) && !first.contains('.') => {
                 Ok(Action::Link(self.device(first)?, is(state, "online")))
             }
             value => self.commands(first, &value.join(" ")).map(Action::Write),

@@ -56,6 +56,8 @@ pub struct Timer {
     pub key: String,
     /// The same without any duration, so that an edit of those leaves it equal.
     pub subject: String,
+    /// It belongs to a simulation's script, and so runs on through a restart or the loss of a device.
+    pub is_of_script: bool,
 }
 
 /// A Boolean expression over signals.

@@ -135,7 +135,8 @@ impl<'a> Reach<'a> {
         let reads = |set: &HashSet<Signal>| signals.iter().any(|it| set.contains(it));
         let reads_inputs = reads(&self.after_inputs);
         let reads_drums = reads(&self.after_drums);
-        let devices = self.program.devices.iter().enumerate().filter(|(_, it)| reads(&it.informs));
+        let devices = self.program.devices.iter().enumerate();
+        let devices = devices.filter(|(_, it)| !timer.is_of_script && reads(&it.informs));
         let debounces_guard = timer.delay == Delay::On
             && reads_inputs
             && !reads_drums
@@ -146,6 +147,7 @@ impl<'a> Reach<'a> {
             reads_drums,
             devices: devices.map(|(index, _)| DeviceId::new(index)).collect(),
             is_kept: match timer.delay {
+                _ if timer.is_of_script => false,
                 Delay::Off => true,
                 Delay::On if debounces_guard => true,
                 // After a restart, one that reads only inputs gives no edge in any case.
