@@ -224,9 +224,14 @@ pub fn duration(bytes: &[u8]) {
 
 /// A script that parses runs.
 pub fn script(bytes: &[u8]) {
-    let config = plant();
-    if let Ok(script) = Script::parse(bytes, Path::new("s"), &config.program) {
-        exercise(&config, &script);
+    const OVEN: &str = "[[drum]]\nname='oven'\nunit=4\ninputs=['lid']\nreadings=[{name='t',decimals=1}]\n\
+        setpoints=[{name='sp',range=[0,99]}]\nsteps=[{set={sp='ramp from t to 9 at 900/s'}}]\n\
+        [[device]]\nname='rack'\naddress='localhost'\nread=[{table='discrete',at=0,to=['oven.lid','X3']}]";
+    static CONFIG: LazyLock<Config> = LazyLock::new(|| {
+        Config::from_text("plant.toml", &format!("{PLANT}\n{OVEN}")).expect("it is good")
+    });
+    if let Ok(script) = Script::parse(bytes, Path::new("s"), &CONFIG.program) {
+        exercise(&CONFIG, &script);
     }
 }
 

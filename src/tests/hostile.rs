@@ -114,6 +114,11 @@ proptest! {
     }
 
     #[test]
+    fn any_script_of_upsets_that_parses_runs(bytes in mutated(b"while true move oven.t to oven.sp + 2 at 500/s\n0s oven.t 1\n1ms force oven.lid on\n2ms restart\n3ms rack offline\nuntil 9ms")) {
+        fuzz::script(&bytes);
+    }
+
+    #[test]
     fn any_state_leaves_the_drums_in_range(bytes in mutated(super::state_files::VERSION_2.split_once('\n').unwrap().1.as_bytes())) {
         fuzz::state(&bytes);
     }
