@@ -51,6 +51,33 @@ fn a_stop_of_one_drum_does_not_inhibit_what_another_does_in_that_instant() {
         let mut rig = Rig::new(&machine(&[("c", ""), ("a", leader), ("b", &follower)]));
         rig.set("a.run, c.run, b.stop").set("c.stop + X1 on").expect("a.motor & b.running");
     }
+    let leader = "steps=[{event='X1',on=['motor']},{time='1h'}]";
+    let mut rig = Rig::new(&machine(&[("c", ""), ("a", leader), ("b", "start_when='!a.motor'")]));
+    rig.set("a.run, c.run, b.stop").set("c.stop + X1 on").expect("b.running");
+}
+
+#[test]
+fn an_output_that_stop_turns_off_through_an_interlock_is_no_start() {
+    let leader = "outputs=[{name='motor',off_when='horn'},{name='horn',on_when='c.parked'}]\nsteps=[{time='1h',on=['motor']}]";
+    let mut rig = Rig::new(&machine(&[("c", ""), ("a", leader), ("b", "start_when='!a.motor'")]));
+    rig.set("a.run, b.stop, c.stop").expect("!a.motor & b.parked");
+}
+
+#[test]
+fn a_stop_when_that_is_true_at_start_up_is_no_edge() {
+    let file = machine(&[
+        ("a", "stop_when='!X1'"),
+        ("b", "jog_when='a.parked'\nsteps=[{time='1h'},{time='1h'}]"),
+    ]);
+    Rig::new(&file).wait("1s").expect("a.parked & b.step.1");
+}
+
+#[test]
+fn a_drum_that_comes_back_to_the_step_in_which_it_jogged_another_does_not_jog_it_again() {
+    let follower = "jog_when='a.step.2'\nsteps=[{time='1h'},{time='1h'},{time='1h'}]";
+    let file = machine(&[("a", "retentive=false\nautostart=true"), ("b", follower)]);
+    let mut rig = Rig::new(&file).expect("a.step.2 & b.step.2").restart(&file);
+    rig.expect("a.step.2 & b.step.2").set("a.goto 1").wait("1s").expect("b.step.3");
 }
 
 #[test]

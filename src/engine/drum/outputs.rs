@@ -90,7 +90,7 @@ impl Drum {
             }
             let in_shadow = entries::forbidden(context, View::Shadow);
             self.drive.levels = self.drive.levels & !dropped;
-            self.drive.waiting = self.drive.waiting | dropped;
+
             self.show_outputs(context, dropped & in_shadow, self.drive.permit);
             self.show_outputs(context, dropped & !in_shadow, Permit::Inhibited);
         }
