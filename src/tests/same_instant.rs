@@ -162,3 +162,45 @@ fn a_drums_start_is_a_fresh_cause_though_a_timer_brought_it() {
             .expect("a.running & b.running");
     }
 }
+
+#[test]
+fn a_start_that_a_timer_brings_to_a_held_drum_is_a_fresh_cause_too() {
+    let file =
+        machine(&[("a", "run_when='X1 for 2s'\nhold_when='X2'"), ("b", "start_when='!a.parked'")]);
+    let mut rig = Rig::new(&file);
+    rig.set("a.stop, X2 on, X1 on").wait("1s").set("b.stop").wait("2s").expect("b.running");
+}
+
+#[test]
+fn other_drums_see_the_input_that_resets_a_drum_before_they_see_it_reset() {
+    let follower = "jog_when='X1 & a.step.2'\nsteps=[{time='1h'},{time='1h'}]";
+    let file = machine(&[("a", "reset_when='X1'"), ("b", follower)]);
+    Rig::new(&file).set("a.goto 2, X1 on").expect("a.step.1 & b.step.2");
+}
+
+#[test]
+fn a_drums_start_starts_its_follower_whatever_else_it_has() {
+    for keys in [
+        "manual=true",
+        "setpoints=[{name='sp',range=[0,9]}]\nsteps=[{set={sp='ramp from 0 to 9 at 1/s'}}]",
+        "reset_when='c.running'",
+    ] {
+        let file = machine(&[("c", ""), ("a", keys), ("b", "start_when='a.running'")]);
+        Rig::new(&file).set("c.run, b.stop").set("c.stop + a.run").expect("a.running & b.running");
+    }
+}
+
+#[test]
+fn a_drum_that_has_moved_is_reset_in_the_next_scan_though_its_ramp_is_planned_again() {
+    let keys = "reset_when='step.2'\nsetpoints=[{name='sp',range=[0,9]}]\ncounters=[{name='n',up='step.2'}]\n\
+        steps=[{time='1h'},{set={sp='ramp from 0 to n + 5 at 1/s'}}]";
+    Rig::drum(keys).set("d.run, d.jog on").expect("step.2 & running").wait("10ms").expect("step.1");
+}
+
+#[test]
+fn a_drum_says_that_it_has_no_way_on_only_while_it_waits() {
+    let keys = "inputs=['a']\nsteps=[{time='1s'},{time='1s',skip_when='a'},{next=2}]";
+    let mut rig = Rig::drum(keys);
+    assert!(rig.set("d.run, a on").wait("2s").status().has_no_way);
+    assert!(!rig.set("d.pause").status().has_no_way);
+}
