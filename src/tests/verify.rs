@@ -127,6 +127,22 @@ fn a_finding_is_told_in_a_few_rows() {
 }
 
 #[test]
+fn a_hint_goes_by_how_the_rules_outputs_stand() {
+    let config = load(&drum(
+        "autostart=true\noutputs=['fan','gas']\nsteps=[{time='20s',on=['fan','gas']},{time='10s',on=['fan']}]",
+    ));
+    for (rule, kind, hint) in [
+        ("fan | !(gas within 5s)", Kind::Stop, "If fan or gas must stay on, put it in `safe`."),
+        ("!((fan & gas) for 30s)", Kind::Pause, "after each of fan, gas that must turn off."),
+    ] {
+        let script = parse(&config, &format!("always {rule}\nuntil 40s"));
+        let verification = Verification { kinds: &[kind], ..verification(&config, &script) };
+        let story = Story::of(&verdict(&config, verification).findings[0], &verification).unwrap();
+        assert!(story.hints[0].ends_with(hint), "{story:?}");
+    }
+}
+
+#[test]
 fn two_upsets_find_stop_jog_run_and_blame_no_pair_for_what_one_does_alone() {
     // While it runs, a Jog out of Purge is sent back by the goto.
     let file = drum(

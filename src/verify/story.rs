@@ -50,9 +50,14 @@ impl Story {
             finding.upsets.iter().map(|(_, first)| first.words(program, &scope)).collect();
         let cause = format!("by {}", causes.join(", and then "));
         let has_run = finding.moves.iter().any(|(_, it)| matches!(it, Move::Press(_, Button::Run)));
-        let output = narrator.guilty_output.as_deref().filter(|_| !has_run);
-        let mut hints: Vec<String> =
-            finding.upsets.iter().map(|(kind, _)| hint(*kind, output)).collect();
+        let left_on = if has_run { &[] } else { narrator.outputs_on.as_slice() };
+        let mut hints: Vec<String> = match narrator.parked_off.as_slice() {
+            [] => finding.upsets.iter().map(|(kind, _)| hint(*kind, left_on)).collect(),
+            outputs => vec![format!(
+                "A parked drum shows only its safe pattern. If {} must stay on, put it in `safe`.",
+                outputs.join(" or ")
+            )],
+        };
         hints.dedup();
         let script = script(finding, verification, &scope, &cause);
         Ok(Self { cause, rows: narrator.rows, hints, script })
@@ -66,11 +71,14 @@ fn capitalised(of: Move, words: String) -> String {
     }
 }
 
-/// `left_on` is an output of the rule's that was on when it broke, before any Run.
-fn hint(kind: Kind, left_on: Option<&str>) -> String {
+/// `left_on` is the outputs of the rule that were on when it broke, unless a Run came before that.
+fn hint(kind: Kind, left_on: &[String]) -> String {
     match kind {
-        Kind::Pause if let Some(output) = left_on => format!("Pause leaves a step's plain outputs on. Write \"{output} if running\" to turn it off."),
-        Kind::Pause => "Pause stops a step's time and gotos, but not its plain outputs, the timers or the plant. Put the rule in `off_when` or `on_when`.".into(),
+        Kind::Pause => match left_on {
+            [] => "Pause stops a step's time, but not the timers or the plant, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
+            [output] => format!("Pause leaves a step's plain outputs on. Write \"{output} if running\" to turn it off."),
+            outputs => format!("Pause leaves a step's plain outputs on. Write \"if running\" after each of {} that must turn off.", outputs.join(", ")),
+        },
 Kind::Stop => "Stop turns every output off, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
         Kind::Jog => "Jog leaves a step whatever its time and event. Put the rule in the output's `off_when` or `on_when`.".into(),
         Kind::Reset => "Reset goes to the preset step at once. Put the rule in the output's `off_when` or `on_when`.".into(),
@@ -117,8 +125,10 @@ struct Narrator<'a> {
     drums: Vec<Option<(StepNumber, Pattern, bool)>>,
     /// For each name of the rule, its level and since when.
     levels: Vec<(bool, Duration)>,
-    /// The first output of the rule that was on when it broke.
-    guilty_output: Option<String>,
+    /// The outputs of the rule that were on when it broke.
+    outputs_on: Vec<String>,
+    /// Those that were off then, on a parked drum that had none of them on.
+    parked_off: Vec<String>,
     is_over: bool,
 }
 
@@ -131,7 +141,8 @@ impl<'a> Narrator<'a> {
             has_gap: false,
             drums: vec![None; drums],
             levels: vec![(false, Duration::ZERO); rule.names.len()],
-            guilty_output: None,
+            outputs_on: Vec::new(),
+            parked_off: Vec::new(),
             is_over: false,
         }
     }
@@ -172,6 +183,24 @@ impl<'a> Narrator<'a> {
         }
     }
 
+    fn note_outputs(&mut self, engine: &Engine) {
+        let is_named =
+            |signal: &Signal| self.rule.names.iter().any(|(_, term)| term.signal() == *signal);
+        for (id, chart) in engine.program().drums() {
+            let named = |on: bool| -> Vec<String> {
+                let outputs = chart
+                    .outputs
+                    .signals()
+                    .filter(|(_, it)| is_named(it) && engine.level(*it) == on);
+                outputs.map(|(name, _)| name.to_owned()).collect()
+            };
+            if engine.status(id).parked && named(true).is_empty() {
+                self.parked_off.extend(named(false));
+            }
+            self.outputs_on.extend(named(true));
+        }
+    }
+
     /// The value of each name in the rule. Where the rule has a timer, it says for how long.
     fn values(&self, now: Duration, engine: &Engine) -> String {
         let signals = self.rule.condition.expression.signals();
@@ -209,12 +238,7 @@ impl Observer for Narrator<'_> {
         if engine.holds(&self.rule.condition) == Some(false) {
             self.is_over = true;
             self.add_line(now, &self.values(now, engine));
-            let is_named =
-                |signal: Signal| self.rule.names.iter().any(|(_, term)| term.signal() == signal);
-            let mut outputs =
-                engine.program().charts.iter().flat_map(|chart| chart.outputs.signals());
-            let guilty = outputs.find(|(_, signal)| is_named(*signal) && engine.level(*signal));
-            self.guilty_output = guilty.map(|(name, _)| name.to_owned());
+            self.note_outputs(engine);
         }
         Ok(())
     }
