@@ -82,17 +82,20 @@ impl Engine {
     /// Tells a timer whether any device that it reads is offline, and shows it.
     pub(super) fn tell_timer_of_links(&mut self, id: TimerId) {
         let influence = self.influence.timer(id);
-        let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
-        self.timers.cut_off(id, is_cut_off);
+        self.timers.cut_off(id, self.is_cut_off(id));
         self.timers.publish(id, influence, Permit::Inhibited, &self.program, &mut self.image);
+    }
+
+    /// Whether any device that a timer reads is offline.
+    pub(super) fn is_cut_off(&self, id: TimerId) -> bool {
+        self.influence.timer(id).devices.iter().any(|device| self.is_silent(*device))
     }
 
     /// Whether a timer's input would be true whatever the devices that are offline might read.
     pub(super) fn is_live(&self, id: TimerId) -> bool {
         let devices = &self.influence.timer(id).devices;
         let facts = LiveFacts { engine: self, devices };
-        !devices.iter().any(|device| self.is_silent(*device))
-            || self.program.timers[id.index()].input.known(&facts) == Some(true)
+        !self.is_cut_off(id) || self.program.timers[id.index()].input.known(&facts) == Some(true)
     }
 
     fn silent_devices(&self) -> impl Iterator<Item = DeviceId> {

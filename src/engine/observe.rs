@@ -94,6 +94,11 @@ impl Engine {
         status
     }
 
+    /// Whether a drum is running, or would be but for a hold.
+    pub fn is_at_work(&self, id: DrumId) -> bool {
+        self.drums[id.index()].is_at_work(self.sense(id))
+    }
+
     /// Why a drum stands.
     pub fn reasons(&self, id: DrumId) -> Reasons {
         let explainer = Explainer {

@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::Engine;
 use super::drum::status::Link;
 use super::links::{LinkState, Links};
-
 use super::program::formula::Formula;
 use super::program::ids::DrumId;
 
@@ -38,11 +37,6 @@ impl Engine {
             self.tell_timer_of_links(id);
             self.queue.add(self.graph.rank_of_timer(id), &self.graph);
         }
-    }
-
-    /// Whether a drum is running, or would be but for a hold.
-    pub fn is_at_work(&self, id: DrumId) -> bool {
-        self.drums[id.index()].is_at_work(self.sense(id))
     }
 
     /// A formula's value, unless it reads a number that has none.

@@ -191,7 +191,7 @@ impl Engine {
         self.solve_rungs_first(report);
     }
 
-    /// Brings the rungs to rest , and leaves all else for the instant that follows.
+    /// Brings the rungs to rest, and leaves all else for the instant that follows.
     fn solve_rungs_first(&mut self, report: &mut impl FnMut(Event)) {
         while let Some(rank) = self.queue.take_before_rest() {
             self.solve_node(rank, Stage::Ordinary, self.if_unknown(rank), report);
@@ -374,12 +374,12 @@ impl Engine {
     fn solve_timer(&mut self, id: TimerId, permit: Permit, is_initialising: bool) {
         let program = &*self.program;
         let influence = self.influence.timer(id);
-        let is_cut_off = influence.devices.iter().any(|device| self.is_silent(*device));
+
         let is_live = self.is_live(id);
         let own_cause = DelayedCause { instant: self.causes.instant(), timer: id };
         let cause = self.cause_of_change(Node::Timer(id), false).unwrap_or(own_cause);
         let moment = Moment { program, influence, now: self.now, permit, is_initialising, cause };
-        self.timers.cut_off(id, is_cut_off);
+        self.timers.cut_off(id, self.is_cut_off(id));
         self.timers.solve(id, moment, is_live, &mut self.image);
     }
 

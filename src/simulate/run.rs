@@ -9,13 +9,10 @@ use super::field::Field;
 use super::plant::Plant;
 use super::{Observer, Simulation};
 use crate::config::{Action, ScriptWrite, Sensor};
-use crate::engine::{Command, Engine, earliest};
+use crate::engine::{Command, Engine, earliest, plc};
 
 /// How many writes the `when` lines may make in one instant. A script that makes more never stops.
 const MOST_ANSWERS: usize = 100_000;
-
-/// Every SP relay repeats after this.
-const RELAY_PERIOD: Duration = Duration::from_secs(60);
 
 /// An engine, and the script that is played to it.
 #[derive(Clone)]
@@ -128,7 +125,7 @@ impl<'a> Run<'a> {
         [self.due, next_line].map(|at| at.map(|at| at.saturating_sub(now))).hash(hasher);
 
         let phase = |period: Duration| now.as_nanos() % period.as_nanos();
-        let relays = self.simulation.program.memory.as_ref().map(|_| phase(RELAY_PERIOD));
+        let relays = self.simulation.program.memory.as_ref().map(|_| phase(plc::RELAY_PERIOD));
         (phase(self.simulation.tick), relays).hash(hasher);
     }
 

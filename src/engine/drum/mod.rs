@@ -221,9 +221,8 @@ impl Drum {
 
     /// Whether it is running, or would be but for a hold.
     pub fn is_at_work(&self, conditions: ConditionValues) -> bool {
-        let is_started = self.start_is_on(conditions) && !self.needs_start();
         let is_held = self.mode == Mode::Held && self.completion != Completion::Latched;
-        self.mode.is_running() || (is_held && is_started)
+        self.mode.is_running() || (is_held && self.is_started(conditions))
     }
 
     /// The next instant at which it needs a turn, whatever else happens.
@@ -326,6 +325,11 @@ impl Drum {
         self.panel.coil(Coil::Start) || conditions.start || self.panel.run_is_undecided()
     }
 
+    /// Whether Start is on, and it needs no new start.
+    fn is_started(&self, conditions: ConditionValues) -> bool {
+        self.start_is_on(conditions) && !self.needs_start()
+    }
+
     /// The first rule that applies, leaving out go-to and Jog, which last no time.
     fn rule(&self, conditions: ConditionValues) -> Mode {
         if conditions.reset {
@@ -336,7 +340,7 @@ impl Drum {
             Mode::Held
         } else if self.completion == Completion::Latched {
             Mode::Complete
-        } else if !self.start_is_on(conditions) || self.needs_start() {
+        } else if !self.is_started(conditions) {
             Mode::Frozen
         } else if !conditions.event || conditions.has_no_way {
             Mode::Waiting

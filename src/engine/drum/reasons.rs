@@ -274,7 +274,7 @@ impl Drum {
         context: ExplainContext<'_>,
         conditions: ConditionValues,
     ) -> Option<BlockedReason> {
-        let is_started = self.start_is_on(conditions) && !self.needs_start();
+        let is_started = self.is_started(conditions);
 
         match button {
             Button::Run if self.fault.is_some() => Some(BlockedReason::Faulted),

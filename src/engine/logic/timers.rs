@@ -144,11 +144,15 @@ impl Timers {
         }
 
         let mut input = Input::of(timer, reader);
+        let shadow = if image.has_inhibited() {
+            Input::of(timer, Reader::new(image, program, View::Shadow))
+        } else {
+            input
+        };
         if timer.delay == Delay::Off && state.is_cut_off && input.level.is_none() {
             // A reading goes with its device. For all that is known, it is still what it last was.
             input.level = state.input.and_then(|before| before.level).filter(|level| *level);
         }
-        let shadow = Input::of(timer, Reader::new(image, program, View::Shadow));
         let permit = if shadow.level == input.level { moment.permit } else { Permit::Inhibited };
         let moment = Moment { permit, ..moment };
         if timer.delay == Delay::On {

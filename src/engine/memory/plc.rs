@@ -82,6 +82,9 @@ pub const FIRST_SCAN: u16 = 1;
 /// The square waves: the SP number and half the period, in milliseconds.
 const WAVES: [(usize, u64); 4] = [(3, 30_000), (4, 500), (5, 50), (6, 25)];
 
+/// Every wave repeats after this, which is the period of the slowest.
+pub const RELAY_PERIOD: Duration = Duration::from_millis(2 * WAVES[0].1);
+
 /// SP0 to SP17 at `now`. A wave is on for the first half of its period.
 pub fn special_relays(now: Duration, first_scan: bool) -> u16 {
     let millis = now.as_millis() as u64;

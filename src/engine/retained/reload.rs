@@ -88,7 +88,7 @@ impl Engine {
 
     fn check_takeover(&self, old: &Self) -> Result<(), Conflict> {
         for (was, before) in old.program.drums() {
-            if old.drums[was.index()].is_at_work(old.sense(was)) {
+            if old.is_at_work(was) {
                 let drum = before.name.clone();
                 let Some(id) = self.program.find(&before.key) else {
                     return Err(Conflict::Removed { drum });
