@@ -5,7 +5,7 @@ use std::io;
 use std::time::Duration;
 
 use super::memo::{self, Memo};
-use super::moments::{Happenings, just_after};
+use super::moments::{Happenings, around, just_after};
 use super::tally::Tally;
 use super::trial::Trial;
 use super::upset::Upset;
@@ -101,8 +101,9 @@ impl<'a> Explorer<'a> {
 
     fn try_seconds(&mut self, mut trial: Trial<'_>, end: Duration, most: usize) -> io::Result<()> {
         let ground = self.ground;
-        let moments =
-            ground.happenings.moments(&trial.run, end, most, &mut trial.referee.clone())?;
+        let times =
+            ground.happenings.upcoming(&trial.run, end, most, &mut trial.referee.clone())?;
+        let moments = around(trial.run.now(), &times, (times.len() < most).then_some(end));
         for moment in std::iter::once(trial.run.now()).chain(moments) {
             trial.advance(moment)?;
             self.tally.collect(&mut trial);

@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use self::explorer::{Explorer, Ground};
 use self::memo::Memo;
-use self::moments::Happenings;
+use self::moments::{Happenings, around};
 use self::tally::Tally;
 use self::trial::Trial;
 pub use self::trial::{Finding, MOST_UPSETS};
@@ -152,19 +152,20 @@ impl Verification<'_> {
             &progress.is_cancelled,
         );
         trial.advance(Duration::ZERO)?;
-        let (mut count, mut ahead) = (0, trial.clone());
-        while ground.happenings.reach_next(&mut ahead.run, self.until, &mut ahead.referee)? {
-            count += 1;
-            if count > MOST_HAPPENINGS {
-                return Ok(Err(TooLong));
-            }
+        let mut referee = trial.referee.clone();
+        let times = ground.happenings.upcoming(
+            &trial.run,
+            self.until,
+            MOST_HAPPENINGS + 1,
+            &mut referee,
+        )?;
+        if times.len() > MOST_HAPPENINGS {
+            return Ok(Err(TooLong));
         }
 
         let mut states = HashSet::new();
         let mut moments = Vec::new();
-        for moment in
-            ground.happenings.moments(&trial.run, self.until, usize::MAX, &mut ahead.referee)?
-        {
+        for moment in around(trial.run.now(), &times, Some(self.until)) {
             trial.advance(moment)?;
             ground.undisturbed.insert(memo::key(&trial.run, moment));
             if states.insert(memo::key(&trial.run, ())) || !self.takes_shortcuts {
@@ -197,7 +198,6 @@ impl Verification<'_> {
             let upset = ground.upsets[task % ground.upsets.len()];
             explorer.tally.task = task;
             outcome = from.advance(moment).and_then(|()| {
-                explorer.tally.collect(&mut from);
                 if depth == 1 {
                     explorer.try_one(&from, upset)
                 } else {

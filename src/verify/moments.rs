@@ -48,9 +48,8 @@ impl Happenings {
         Ok(false)
     }
 
-    /// The moments from now until `end`, or until `most` things have happened: just before each,
-    /// just after it, and midway to the next. Now counts as something that has happened.
-    pub fn moments(
+    /// When the next things happen, up to `end`. There are at most `most`.
+    pub fn upcoming(
         &self,
         run: &Run<'_>,
         end: Duration,
@@ -58,24 +57,11 @@ impl Happenings {
         observer: &mut impl Observer,
     ) -> io::Result<Vec<Duration>> {
         let mut run = run.clone();
-        let mut moments = Vec::new();
-        for count in 0.. {
-            let first = just_after(run.now());
-            moments.push(first);
-            if count == most {
-                break;
-            }
-            let has_next = self.reach_next(&mut run, end, observer)?;
-            let last = ceil_ms(if has_next { run.now() } else { end }).saturating_sub(SHORTEST);
-            if last > first {
-                moments.extend([ceil_ms(first + (last - first) / 2), last]);
-            }
-            if !has_next {
-                break;
-            }
+        let mut times = Vec::new();
+        while times.len() < most && self.reach_next(&mut run, end, observer)? {
+            times.push(run.now());
         }
-        moments.dedup();
-        Ok(moments)
+        Ok(times)
     }
 
     /// A number that changes when something happens.
@@ -87,6 +73,23 @@ impl Happenings {
             .for_each(|&(word, bits)| (run.engine().memory_word(word) & bits).hash(&mut hasher));
         hasher.finish()
     }
+}
+
+/// The moments round things that happen at these times: just before each, just after it, and midway
+/// to the next, or else to `end`. `now` counts as something that has happened.
+pub fn around(now: Duration, times: &[Duration], end: Option<Duration>) -> Vec<Duration> {
+    let mut nexts = times.iter().copied().chain(end);
+    let mut moments = Vec::new();
+    for time in std::iter::once(now).chain(times.iter().copied()) {
+        let first = just_after(time);
+        moments.push(first);
+        let last = nexts.next().map(|next| ceil_ms(next).saturating_sub(SHORTEST));
+        if let Some(last) = last.filter(|last| *last > first) {
+            moments.extend([ceil_ms(first + (last - first) / 2), last]);
+        }
+    }
+    moments.dedup();
+    moments
 }
 
 /// The first instant after this one that a script can name.

@@ -79,7 +79,7 @@ fn hint(kind: Kind, left_on: &[String]) -> String {
             [output] => format!("Pause leaves a step's plain outputs on. Write \"{output} if running\" to turn it off."),
             outputs => format!("Pause leaves a step's plain outputs on. Write \"if running\" after each of {} that must turn off.", outputs.join(", ")),
         },
-Kind::Stop => "Stop turns every output off, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
+        Kind::Stop => "Stop turns every output off, and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
         Kind::Jog => "Jog leaves a step whatever its time and event. Put the rule in the output's `off_when` or `on_when`.".into(),
         Kind::Reset => "Reset goes to the preset step at once. Put the rule in the output's `off_when` or `on_when`.".into(),
         Kind::Restart => "After a restart, timers begin again and Run goes on in mid-step. Give the step `on_resume`, or the output `off_when`.".into(),
