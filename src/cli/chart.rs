@@ -3,9 +3,9 @@
 use unicode_width::UnicodeWidthStr;
 
 use crate::engine::{Chart, MaskStyle, Pattern, StepNumber};
-use crate::outline;
-use crate::table::Table;
-use crate::view::{self, Peg};
+use crate::report::outline;
+use crate::report::table::Table;
+use crate::report::view::{self, Peg};
 
 /// One step, with the settings to show for it.
 pub struct StepRow {

@@ -6,15 +6,15 @@ use std::io::{self, Write};
 use super::chart::{self, StepRow};
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
-use crate::access::Credentials;
 use crate::config::syntax::duration;
 use crate::config::{Config, Device, Framing, Greeting, round};
 use crate::engine::{
     Chart, DeviceId, DrumId, DrumState, Expression, OnComplete, Program, Settings, Signal,
     StepNumber,
 };
-use crate::table::Table;
-use crate::{outline, wording};
+use crate::report::table::Table;
+use crate::report::{outline, wording};
+use crate::runtime::access::Credentials;
 
 const WATCHDOG: &str = "`safe` is what both Stop and the service stopping give.\n\
     drumd sends each device the safe pattern when it stops in good order. After SIGKILL, a power cut or a \

@@ -6,10 +6,10 @@ use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use super::status;
-use crate::account::Account;
 use crate::config::Scope;
 use crate::config::syntax::printable;
 use crate::engine::{Button, Command, Order};
+use crate::report::account::Account;
 
 #[derive(Debug, clap::Args)]
 pub struct Strict {

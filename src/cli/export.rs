@@ -8,7 +8,7 @@ use super::failure::Failure;
 use crate::config::WordOrder;
 use crate::map::Access;
 use crate::map::tag::{ModbusTable, Tag, Type};
-use crate::table::{csv_row, spreadsheet_text};
+use crate::report::table::{csv_row, spreadsheet_text};
 
 /// Some tags, and how to reach them.
 pub struct TagList {

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use crate::config::Diagnostics;
-use crate::retain::OpenError;
-use crate::service;
+use crate::daemon;
+use crate::storage::state::OpenError;
 
 /// `EX_CONFIG` of sysexits.h. systemd does not restart the service after it.
 const BAD_FILE: u8 = 78;
@@ -31,9 +31,9 @@ pub enum Failure {
     Other(String),
 }
 
-impl From<service::Error> for Failure {
-    fn from(error: service::Error) -> Self {
-        use service::Error::{Credentials, NoStateFolder, State};
+impl From<daemon::Error> for Failure {
+    fn from(error: daemon::Error) -> Self {
+        use daemon::Error::{Credentials, NoStateFolder, State};
         match error {
             Credentials(_) | NoStateFolder | State(OpenError::Newer { .. }) => {
                 Self::BadFile(error.to_string())

@@ -10,8 +10,8 @@ use super::locate::{File, Locator};
 use super::remote::{Connect, Remote};
 use crate::map::tag::Tag;
 use crate::map::{Unit, tags};
-use crate::net::reachable;
-use crate::table::Table;
+use crate::report::table::Table;
+use crate::runtime::sockets::reachable;
 
 const COLUMNS: [&str; 7] = ["name", "unit", "table", "address", "reference", "type", "access"];
 

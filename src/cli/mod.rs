@@ -35,8 +35,8 @@ use self::args::{Cli, Task};
 use self::failure::Failure;
 use self::locate::Locator;
 use crate::config::Config;
+use crate::daemon::{self, FileOrigin};
 use crate::engine::Button;
-use crate::service::{self, FileOrigin};
 
 /// Runs the `drumd` program with this process's arguments.
 pub fn main() -> ExitCode {
@@ -53,7 +53,7 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
         Task::Demo => demo::run(),
         Task::Run(file) => {
             let path = locator.or(file).require()?;
-            Ok(service::run(Config::load(&path)?, FileOrigin::File(path), drop)?)
+            Ok(daemon::run(Config::load(&path)?, FileOrigin::File(path), drop)?)
         }
         Task::Check(file) => check::run(&locator.or(file), out),
         Task::Init(args) => init::run(&args, out),
@@ -81,6 +81,6 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
             clap_complete::generate(shell, &mut Cli::command(), "drumd", &mut script);
             Ok(out.write_all(&script)?)
         }
-        Task::Reload => service::reload_socket::ask().map_err(Failure::Other),
+        Task::Reload => daemon::reload_socket::ask().map_err(Failure::Other),
     }
 }

@@ -7,8 +7,9 @@ use super::failure::{Failure, to_stderr};
 use super::locate::{File, Locator};
 use crate::config::syntax::name;
 use crate::config::{Device, ReadBlock, WriteBlock};
-use crate::table::Table;
-use crate::{fieldbus, wording};
+use crate::remote_io;
+use crate::report::table::Table;
+use crate::report::wording;
 
 #[derive(Debug, clap::Args)]
 #[command(allow_missing_positional = true)]
@@ -48,8 +49,8 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
         device.reads = device.writes.iter().map(read_back).collect();
     }
     let place = format!("{} at {}, unit {}", device.name, device.line.address, device.unit);
-    let runtime = crate::threads::runtime()?;
-    let blocks = runtime.block_on(fieldbus::probe(&device, |remark| {
+    let runtime = crate::runtime::threads::runtime()?;
+    let blocks = runtime.block_on(remote_io::probe(&device, |remark| {
         to_stderr(format_args!("warning: {remark}\n"))
     }));
     let blocks = blocks.map_err(|why| Failure::Other(format!("{place}: {why}")))?;

@@ -9,8 +9,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::oneshot;
 
 use super::failure::to_stderr;
-use crate::threads;
-use crate::verify::Progress;
+use crate::runtime::threads;
+use crate::simulate::verify::Progress;
 
 const REDRAW: Duration = Duration::from_millis(200);
 /// Work is timed for this long before anything is said of it.

@@ -65,7 +65,7 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
     let blocked_reason =
         before.as_ref().zip(command).and_then(|(it, command)| it.account.blocked_reason(command));
     let is_driven = old == new && write.is_some_and(|write| is_lost(&write, &tag, &new));
-    args.strict.judge(blocked_reason.or(is_driven.then_some(crate::wording::DRIVEN)))
+    args.strict.judge(blocked_reason.or(is_driven.then_some(crate::report::wording::DRIVEN)))
 }
 
 /// Whether a tag reads other than what was written to it.

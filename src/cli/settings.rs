@@ -7,8 +7,8 @@ use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use crate::map::edits::Edit;
 use crate::modbus::document::Topic;
-use crate::table::Table;
-use crate::wording;
+use crate::report::table::Table;
+use crate::report::wording;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

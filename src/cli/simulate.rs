@@ -9,9 +9,9 @@ use super::locate::{File, Locator};
 use crate::config::syntax::{duration, printable};
 use crate::config::{self, Diagnostics, Script};
 use crate::engine::Program;
+use crate::report::wording;
 use crate::simulate::selection::Selection;
 use crate::simulate::{Notice, Simulation, svg, trace};
-use crate::wording;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum TraceFormat {

@@ -8,9 +8,9 @@ use super::locate::{File, Locator};
 use super::remote::{Connect, DrumReport, Remote};
 use crate::config::syntax::{name, printable};
 use crate::engine::Program;
-use crate::table::Table;
-use crate::view::{DrumView, Overview};
-use crate::wording;
+use crate::report::table::Table;
+use crate::report::view::{DrumView, Overview};
+use crate::report::wording;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -12,11 +12,11 @@ use super::progress;
 use super::simulate::{Notices, TraceOutput, read_script, span};
 use crate::config::syntax::{duration, printable};
 use crate::engine::Engine;
+use crate::report::wording;
 use crate::simulate::trace::time_text;
+use crate::simulate::verify::story::Story;
+use crate::simulate::verify::{Finding, Kind, MOST_HAPPENINGS, MOST_UPSETS, Verdict, Verification};
 use crate::simulate::{Notice, Observer};
-use crate::verify::story::Story;
-use crate::verify::{Finding, Kind, MOST_HAPPENINGS, MOST_UPSETS, Verdict, Verification};
-use crate::wording;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum Format {

@@ -9,7 +9,7 @@ use super::remote::{DrumReport, Remote};
 use super::terminal::{Keyboard, Screen};
 use super::{chart, status};
 use crate::engine::{Program, StepNumber};
-use crate::table::Table;
+use crate::report::table::Table;
 
 const REFRESH: Duration = Duration::from_millis(100);
 const BAR: usize = 30;

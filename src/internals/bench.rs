@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use crate::config::{Config, HistorySettings, Script};
 use crate::engine::{Engine, TraceSort};
-use crate::history::row::{EventRow, PendingRow, Series};
-use crate::history::writer::Writer;
-use crate::history::{Location, clock};
-use crate::retain::format;
+use crate::storage::history::row::{EventRow, PendingRow, Series};
+use crate::storage::history::writer::Writer;
+use crate::storage::history::{Location, clock};
+use crate::storage::state::format;
 
 /// An engine whose drums have all been started.
 pub struct Rig {

@@ -5,20 +5,20 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use crate::access::Peer;
 use crate::config::syntax::duration;
 use crate::config::{Config, Context, Framing, Line, Script};
-use crate::controller::{Controller, Storage};
 use crate::engine::{Engine, Snapshot};
-use crate::fieldbus::framing::{Adu, Inbox};
-use crate::fieldbus::master::{Action, Master};
-use crate::fieldbus::station::Station;
 use crate::map::tags;
 use crate::modbus::dispatch::Dispatcher;
 use crate::modbus::frame::{self, Framer, Front};
-use crate::retain::format;
+use crate::remote_io::framing::{Adu, Inbox};
+use crate::remote_io::master::{Action, Master};
+use crate::remote_io::station::Station;
+use crate::runtime::access::Peer;
+use crate::runtime::{Controller, Storage};
 use crate::simulate::selection::Selection;
 use crate::simulate::{Simulation, svg};
+use crate::storage::state::format;
 
 /// A file that uses a little of everything.
 pub const PLANT: &str = include_str!("plant.toml");

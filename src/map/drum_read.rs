@@ -8,7 +8,7 @@ use super::unit::Map;
 use super::value;
 use super::words::split;
 use crate::engine::{Chart, DeviceId, DrumId, Link, MAX_STEPS, Mode, Settings, Status, StepNumber};
-use crate::wording;
+use crate::report::wording;
 
 /// The values at `addresses`. An address that no row holds reads 0. The rows are in order.
 fn fill<Item: Copy, T: Clone + Default>(

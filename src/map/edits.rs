@@ -7,7 +7,7 @@ use crate::config::WordOrder;
 use crate::engine::{
     Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Settings, Value,
 };
-use crate::wording;
+use crate::report::wording;
 
 /// One setting. Its name and values are as `drumd set` takes them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -149,7 +149,7 @@ impl Tag {
         let first = cells.first().copied().unwrap_or(0);
         let double = |order: WordOrder| join([first, cells.get(1).copied().unwrap_or(0)], order);
         let number: f64 = match self.kind {
-            Type::Bool => return crate::wording::on_off(first != 0).into(),
+            Type::Bool => return crate::report::wording::on_off(first != 0).into(),
             Type::Text(_) => {
                 let bytes: Vec<u8> = cells.iter().flat_map(|word| word.to_be_bytes()).collect();
                 return String::from_utf8_lossy(&bytes).trim_end_matches('\0').into();
@@ -167,7 +167,7 @@ impl Tag {
             Form::Bits => format!("{first:#06X}"),
             Form::Millis => duration::show(Duration::from_millis(number as u64)),
             Form::Seconds => duration::show(Duration::from_millis((number * 1e3).round() as u64)),
-            Form::Switch => crate::wording::on_off(number != 0.0).into(),
+            Form::Switch => crate::report::wording::on_off(number != 0.0).into(),
         }
     }
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use tracing::{debug, warn};
 
-use crate::access::{Chain, Peer};
 use crate::config::Policy;
-use crate::controller::{Client, CloseReason, Controller};
-use crate::net::Budget;
+use crate::runtime::access::{Chain, Peer};
+use crate::runtime::sockets::Budget;
+use crate::runtime::{Client, CloseReason, Controller};
 
 /// How long a frame may stay unfinished, or a reply unread.
 const STUCK: Duration = Duration::from_secs(5);

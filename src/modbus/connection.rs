@@ -16,7 +16,7 @@ use super::courtesy;
 use super::dispatch::Dispatcher;
 use super::document::TagCache;
 use super::frame::{Framer, Front};
-use crate::controller::{Client, CloseReason, Controller};
+use crate::runtime::{Client, CloseReason, Controller};
 
 /// Replies are sent once this many bytes of them wait.
 const GATHERED: usize = 4096;

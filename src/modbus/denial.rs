@@ -7,9 +7,9 @@ use tracing::{debug, warn};
 
 use super::frame::Frame;
 use super::request::{self, Malformed};
-use crate::access::Forbidden;
-use crate::controller::Rejection;
 use crate::engine::{ErrorKind, Refusal};
+use crate::runtime::Rejection;
+use crate::runtime::access::Forbidden;
 
 /// The reasons, in the order of the checks.
 #[derive(Debug, thiserror::Error)]

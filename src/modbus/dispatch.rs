@@ -9,8 +9,8 @@ use super::document::{self, Download, TagCache};
 use super::frame::Frame;
 use super::identity;
 use super::request::{self, Request};
-use crate::access::Forbidden;
-use crate::controller::{Client, Controller, Lease, Receipt};
+use crate::runtime::access::Forbidden;
+use crate::runtime::{Client, Controller, Lease, Receipt};
 
 /// What answers for one connection.
 pub struct Dispatcher {

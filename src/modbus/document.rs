@@ -13,11 +13,11 @@ use serde::{Deserialize, Serialize};
 use super::denial::Denial;
 use super::frame::Frame;
 use super::request::Malformed;
-use crate::account::{Account, Sample};
-use crate::controller::Controller;
 use crate::engine::{DrumId, Program};
 use crate::map::remote::BLOCK;
 use crate::map::{Unit, edits, tags};
+use crate::report::account::{Account, Sample};
+use crate::runtime::Controller;
 
 pub const FUNCTION: u8 = 0x44;
 const SIGNATURE: u8 = b'd';

@@ -18,10 +18,10 @@ use tokio_rustls::server::TlsStream;
 use tracing::{debug, info, warn};
 
 use super::admission;
-use crate::access::{CertificateInfo, Chain, Credentials, Peer, Tls};
 use crate::config::syntax::printable;
-use crate::controller::Controller;
-use crate::net::{self, Budget};
+use crate::runtime::Controller;
+use crate::runtime::access::{CertificateInfo, Chain, Credentials, Peer, Tls};
+use crate::runtime::sockets::{self, Budget};
 
 /// How long a handshake may take.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -49,7 +49,7 @@ pub async fn serve(controller: Arc<Controller>, listener: TcpListener, secured: 
     // Oldest first.
     let mut open: Vec<(SocketAddr, JoinHandle<()>)> = Vec::new();
     loop {
-        let (socket, address) = net::accept(&listener, "secure Modbus").await;
+        let (socket, address) = sockets::accept(&listener, "secure Modbus").await;
         if !admission::is_allowed(&controller, address) {
             continue;
         }

@@ -20,9 +20,8 @@ use tracing::warn;
 use self::connection::Connection;
 use self::document::TagCache;
 use self::handshakes::Secured;
-use crate::access::Peer;
-use crate::controller::Controller;
-use crate::net;
+use crate::runtime::access::Peer;
+use crate::runtime::{Controller, sockets};
 
 /// Serves the clients of `listener`, and those that have shaken hands, until it is dropped.
 pub async fn serve(
@@ -33,7 +32,7 @@ pub async fn serve(
     let tag_cache: Arc<TagCache> = Arc::default();
     let plain = async {
         loop {
-            let (stream, address) = net::accept(&listener, "Modbus").await;
+            let (stream, address) = sockets::accept(&listener, "Modbus").await;
             if admission::is_allowed(&controller, address)
                 && let Some(client) =
                     admission::admit(&controller, Peer::at(address), Vec::new()).await

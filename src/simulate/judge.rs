@@ -11,7 +11,7 @@ use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
 use crate::config::{Script, ScriptCondition};
 use crate::engine::{DrumState, Engine, Refusal, Signal};
-use crate::wording;
+use crate::report::wording;
 
 /// Something to be said of one line of a script.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -8,6 +8,7 @@ mod run;
 pub mod selection;
 pub mod svg;
 pub mod trace;
+pub mod verify;
 
 use std::io;
 use std::sync::Arc;

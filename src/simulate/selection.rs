@@ -3,7 +3,7 @@
 use crate::config::Scope;
 use crate::config::syntax::parser::Term;
 use crate::engine::{Chart, DrumId, Engine, Program};
-use crate::wording;
+use crate::report::wording;
 
 /// `--drum` and `--show`
 #[derive(Clone, Debug, Default)]

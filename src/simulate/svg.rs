@@ -8,9 +8,9 @@ use super::selection::Selection;
 use super::{Notice, Simulation};
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
-use crate::diagram::{self, Axis, Corner, DrumPlot, Lane, Style};
 use crate::engine::{Coil, DrumId, Engine, Program, Signal, Trace, TraceSort};
-use crate::wording;
+use crate::report::diagram::{self, Axis, Corner, DrumPlot, Lane, Style};
+use crate::report::wording;
 
 /// What a lane shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

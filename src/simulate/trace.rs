@@ -9,7 +9,7 @@ use super::observer::Observer;
 use super::selection::Selection;
 use crate::config::syntax::printable;
 use crate::engine::{Chart, DrumId, Engine, Mode, Pattern, Program, Reasons, Status, StepNumber};
-use crate::{table, wording};
+use crate::report::{table, wording};
 
 /// The least width of a column of `--show`.
 const VALUE_WIDTH: usize = 9;

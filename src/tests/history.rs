@@ -8,9 +8,9 @@ use jiff::tz::TimeZone;
 use super::rig::Rig;
 use crate::config::HistorySettings;
 use crate::engine::{Change, Event, TraceSort};
-use crate::history::row::{EventRow, PendingRow, Series};
-use crate::history::writer::Writer;
-use crate::history::{History, HistoryError, Location, Window, cycles, diagram};
+use crate::storage::history::row::{EventRow, PendingRow, Series};
+use crate::storage::history::writer::Writer;
+use crate::storage::history::{History, HistoryError, Location, Window, cycles, diagram};
 
 const SMALL: HistorySettings =
     HistorySettings { keep: Duration::from_secs(3600), max_size: 1_000_000 };

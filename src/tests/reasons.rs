@@ -3,8 +3,8 @@
 use proptest::prelude::*;
 
 use super::rig::{Rig, drum};
-use crate::account::command_name;
 use crate::engine::{Button, Command, DeviceId, LinkNews};
+use crate::report::account::command_name;
 
 const NAMES: &str = "inputs = ['a', 'b', 'c']
     readings = [{ name = 'temp', unit = '°C', decimals = 1 }]

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::account::{Account, Sample};
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
 use crate::config::{Config, Scope, Script};
@@ -12,6 +11,7 @@ use crate::engine::{
     Order, Real, Refusal, Signal, Snapshot, Status, earliest,
 };
 use crate::map::{Map, Unit};
+use crate::report::account::{Account, Sample};
 use crate::simulate::selection::Selection;
 use crate::simulate::{Simulation, trace};
 

@@ -8,13 +8,13 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use super::rig::{Rig, load};
-use crate::access::Peer;
-use crate::controller::{Controller, Storage};
 use crate::engine::{Engine, Snapshot};
 use crate::internals::fuzz::PLANT;
 use crate::modbus::dispatch::Dispatcher;
 use crate::modbus::frame::Frame;
-use crate::retain::{Disk, Saver};
+use crate::runtime::access::Peer;
+use crate::runtime::{Controller, Storage};
+use crate::storage::state::{Disk, Saver};
 
 struct Gated(mpsc::Sender<Snapshot>, mpsc::Receiver<io::Result<()>>);
 

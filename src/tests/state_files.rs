@@ -6,7 +6,7 @@ use std::path::Path;
 use super::rig::Rig;
 use crate::engine::{Fault, Snapshot};
 use crate::internals::fuzz::PLANT;
-use crate::retain::{Disk, Folder, Found, OpenError, format};
+use crate::storage::state::{Disk, Folder, Found, OpenError, format};
 
 pub const VERSION_1: &str = include_str!("../../tests/fixtures/version-1.state");
 pub const VERSION_2: &str = include_str!("../../tests/fixtures/version-2.state");

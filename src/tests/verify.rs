@@ -11,8 +11,8 @@ use crate::config::syntax::duration::show;
 use crate::config::{Config, Script};
 use crate::simulate::ceil_ms;
 use crate::simulate::trace::time_text;
-use crate::verify::story::Story;
-use crate::verify::{Kind, Progress, Verdict, Verification};
+use crate::simulate::verify::story::Story;
+use crate::simulate::verify::{Kind, Progress, Verdict, Verification};
 
 const EVERY_KIND: [Kind; 8] = [
     Kind::Pause,
@@ -392,7 +392,7 @@ fn what_simulate_finds_with_a_button_beside_any_row_is_found_too() {
                 let said = notices(&config, &format!("{text}{at}ms a.{}", kind.name()), "4s");
                 for (line, rest) in said.lines().filter_map(|it| it.split_once(": at ")) {
                     let time: Duration = super::rig::time(rest.split(' ').next().unwrap());
-                    let covers = |finding: &&crate::verify::Finding| {
+                    let covers = |finding: &&crate::simulate::verify::Finding| {
                         script.invariants[finding.rule].line.to_string() == line
                             && finding.upsets.first().is_some_and(|(own, _)| {
                                 *own == kind && finding.at.as_millis() <= time.as_millis()

@@ -11,11 +11,11 @@ use serde_json::json;
 use tokio::sync::Semaphore;
 
 use super::survey::Latest;
-use crate::access::{Peer, Proof};
 use crate::config::syntax::name;
-use crate::controller::{Controller, Stamp};
 use crate::engine::{DrumId, Program};
-use crate::history::Location;
+use crate::runtime::access::{Peer, Proof};
+use crate::runtime::{Controller, Stamp};
+use crate::storage::history::Location;
 
 /// A refusal, which is sent as `{"error": "..."}`.
 pub struct Refused(pub StatusCode, pub String);

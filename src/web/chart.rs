@@ -10,8 +10,8 @@ use crate::engine::{
     self, Chart, Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Step,
 };
 use crate::map::edits;
-use crate::view::{self, Peg};
-use crate::{outline, wording};
+use crate::report::view::{self, Peg};
+use crate::report::{outline, wording};
 
 pub async fn chart(
     Extension(caller): Extension<Caller>,

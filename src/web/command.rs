@@ -13,16 +13,16 @@ use tracing::warn;
 
 use super::caller::{Caller, Refused};
 use super::survey;
-use crate::access::Peer;
-use crate::account::{Sample, command_name};
 use crate::config::syntax::printable;
 use crate::config::{Scope, WordOrder};
-use crate::controller::{Receipt, Rejection};
 use crate::engine::{Button, Command, DrumId, Order, Program};
 use crate::map::naming::{self, Assignment, TagLookup};
 use crate::map::{Unit, tags};
-use crate::view::DrumView;
-use crate::wording;
+use crate::report::account::{Sample, command_name};
+use crate::report::view::DrumView;
+use crate::report::wording;
+use crate::runtime::access::Peer;
+use crate::runtime::{Receipt, Rejection};
 
 const BUTTONS: [Button; 6] =
     [Button::Run, Button::Pause, Button::Stop, Button::Jog, Button::Reset, Button::Acknowledge];

@@ -6,7 +6,7 @@ use axum::{Extension, Json};
 
 use super::caller::{Caller, Refused};
 use super::survey::{self, Survey};
-use crate::account::Sample;
+use crate::report::account::Sample;
 
 pub async fn all(Extension(caller): Extension<Caller>) -> Response {
     Json(Survey::take(&caller.controller).overview(&caller.controller)).into_response()

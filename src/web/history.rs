@@ -11,8 +11,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::caller::{Caller, Refused};
-use crate::history::{History, HistoryError, Window, clock, cycles, diagram};
-use crate::threads::offload;
+use crate::runtime::threads::offload;
+use crate::storage::history::{History, HistoryError, Window, clock, cycles, diagram};
 
 const MOST_EVENTS: u32 = 100;
 const MOST_FAULTS: u32 = 30;

@@ -9,8 +9,8 @@ use axum::response::IntoResponse;
 
 use super::caller::Caller;
 use super::survey::Survey;
-use crate::controller::{Controller, Histogram, Tally};
 use crate::engine::{DeviceId, Link, Status};
+use crate::runtime::{Controller, Histogram, Tally};
 
 pub async fn metrics(Extension(caller): Extension<Caller>) -> impl IntoResponse {
     let mut text = Exposition::default();

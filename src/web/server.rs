@@ -21,9 +21,9 @@ use tracing::{debug, warn};
 use super::caller::{Archive, Caller, Usage};
 use super::routes;
 use super::survey::Latest;
-use crate::controller::Controller;
-use crate::history::Location;
-use crate::net::{self, Budget};
+use crate::runtime::Controller;
+use crate::runtime::sockets::{self, Budget};
+use crate::storage::history::Location;
 
 /// How long a connection may take over its handshake or a request's head, or stay idle before one.
 const HEAD_TIMEOUT: Duration = Duration::from_secs(5);
@@ -36,7 +36,7 @@ pub async fn serve(controller: Arc<Controller>, history: Location, listener: Tcp
     let latest: Arc<Latest> = Arc::default();
     let mut open: Vec<(Arc<Usage>, JoinHandle<()>)> = Vec::new();
     loop {
-        let (stream, address) = net::accept(&listener, "HTTP").await;
+        let (stream, address) = sockets::accept(&listener, "HTTP").await;
         let config = controller.config();
         if !config.service.policy.may_connect(address.ip()) {
             warn!(peer = %address, "HTTP connection refused: add {} to modbus.allow to let it in", address.ip());

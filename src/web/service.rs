@@ -7,12 +7,12 @@ use axum::{Extension, Json};
 use serde_json::{Value, json};
 
 use super::caller::{Caller, Refused};
-use crate::account::Sample;
 use crate::config::{Config, Role};
-use crate::controller::{Client, Controller, Record};
 use crate::engine::{Change, Command, DeviceId, DrumId, Event, Link, LinkNews};
-use crate::history::clock;
-use crate::wording;
+use crate::report::account::Sample;
+use crate::report::wording;
+use crate::runtime::{Client, Controller, Record};
+use crate::storage::history::clock;
 
 const MOST_CLIENTS_LISTED: usize = 50;
 

@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 
 use super::caller::Caller;
 use super::survey::Survey;
-use crate::account::Sample;
 use crate::engine::Status;
+use crate::report::account::Sample;
 
 /// How often the drums are looked at.
 const LOOK: Duration = Duration::from_millis(40);

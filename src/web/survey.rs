@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use crate::account::Sample;
 use crate::config::Config;
-use crate::controller::Controller;
 use crate::engine::{DeviceId, DrumId, Link, Program};
-use crate::view::{DrumView, Overview};
+use crate::report::account::Sample;
+use crate::report::view::{DrumView, Overview};
+use crate::runtime::Controller;
 
 pub struct Survey {
     pub config: Arc<Config>,

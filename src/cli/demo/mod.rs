@@ -6,10 +6,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::failure::Failure;
-use crate::access;
 use crate::config::{self, Config, Context, Diagnostics};
-use crate::net::reachable;
-use crate::service::{self, Addresses, FileOrigin, Plant};
+use crate::daemon::{self, Addresses, FileOrigin, Plant};
+use crate::runtime::access;
+use crate::runtime::sockets::reachable;
 
 /// The built-in file, with this process's environment.
 pub fn config() -> Result<Config, Diagnostics> {
@@ -29,7 +29,7 @@ pub fn run() -> Result<(), Failure> {
     let ready = move |addresses: Addresses| {
         drop(io::stdout().write_all(welcome(addresses, &fragment).as_bytes()))
     };
-    Ok(service::run(
+    Ok(daemon::run(
         config,
         FileOrigin::Demo { token, plant: Plant { beat: plant::BEAT, play: plant::play } },
         ready,

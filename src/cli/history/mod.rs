@@ -10,7 +10,7 @@ use jiff::tz::TimeZone;
 use self::print::{HistoryFormat, Printer};
 use super::failure::Failure;
 use super::locate::{File, Locator};
-use crate::history::{History, HistoryError, Location, Window, clock, diagram};
+use crate::storage::history::{History, HistoryError, Location, Window, clock, diagram};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

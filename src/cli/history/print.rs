@@ -7,10 +7,10 @@ use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use crate::config::syntax::printable;
-use crate::history::cycles::{self, Cycle};
-use crate::history::row::EventRow;
-use crate::history::{History, HistoryError, Window, clock};
-use crate::table::{self, Table, csv_row, spreadsheet_text};
+use crate::report::table::{self, Table, csv_row, spreadsheet_text};
+use crate::storage::history::cycles::{self, Cycle};
+use crate::storage::history::row::EventRow;
+use crate::storage::history::{History, HistoryError, Window, clock};
 
 const COLUMNS: &str =
     "time,drum,kind,step,step_name,dwell_ms,cause,recipe,cycle,name,value,who,role,text";

@@ -15,8 +15,6 @@ use super::chart::StepRow;
 use super::demo;
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
-use crate::access;
-use crate::account::Account;
 use crate::config::syntax::printable;
 use crate::config::{self, Config, Scope, WordOrder};
 use crate::engine::{
@@ -26,8 +24,10 @@ use crate::map::remote::{self, Block, ModbusWrite};
 use crate::map::tag::Tag;
 use crate::map::{Unit, tags};
 use crate::modbus::document::{Standing, Topic};
-use crate::net::reachable;
-use crate::view::DrumView;
+use crate::report::account::Account;
+use crate::report::view::DrumView;
+use crate::runtime::access;
+use crate::runtime::sockets::reachable;
 
 #[derive(Debug, clap::Args)]
 pub struct Connect {

@@ -20,7 +20,7 @@ use crate::cli::failure::Failure;
 use crate::engine::Pattern;
 use crate::map::tag::{ModbusTable, Tag};
 use crate::modbus::document::{self, Topic};
-use crate::threads::runtime;
+use crate::runtime::threads::runtime;
 
 const PATIENCE: Duration = Duration::from_secs(3);
 const MOST_REGISTERS: usize = 125;

@@ -1,0 +1,150 @@
+//! The service: its threads, from start to stop.
+//!
+//! | Thread | Does | May wait for |
+//! |---|---|---|
+//! | main | scans, devices | nothing |
+//! | modbus | the Modbus server | nothing |
+//! | handshakes | TLS handshakes on the secure port | nothing |
+//! | web | the page, JSON, metrics | nothing |
+//! | supervisor | signals, reload, systemd, putting events into words | files, systemd |
+//! | saver | the state files | the disk |
+//! | history | the history | the disk |
+//! | log | writing the log | stderr, the journal |
+//!
+//! Scans run on the main thread, so that it alone can be given real-time priority.
+
+mod error;
+mod listeners;
+mod reload;
+pub mod reload_socket;
+mod scan;
+mod signals;
+mod state;
+mod supervisor;
+mod systemd;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+use tracing::info;
+
+pub use self::error::Error;
+pub use self::listeners::Addresses;
+use self::listeners::Listeners;
+use self::reload::{Reloader, announce};
+use self::signals::{Signals, Stop};
+pub use self::supervisor::Plant;
+use self::supervisor::Supervisor;
+use crate::config::Config;
+use crate::engine::Engine;
+use crate::remote_io;
+use crate::runtime::access::Credentials;
+use crate::runtime::log::Log;
+use crate::runtime::threads::{Background, runtime};
+use crate::runtime::{Controller, Storage};
+use crate::storage::history::{Location, Recorder};
+
+/// How long the service waits for its last save.
+const LAST_SAVE: Duration = Duration::from_secs(5);
+/// How long it waits for the end of its history.
+const LAST_COMMIT: Duration = Duration::from_secs(2);
+
+/// Where a service's file came from.
+pub enum FileOrigin {
+    /// This path. The service reloads it, and keeps its state on disk.
+    File(PathBuf),
+    /// The program itself. The service leaves nothing on disk.
+    Demo {
+        /// It stands for the token of `web.token_file`.
+        token: String,
+        /// What gives its readings.
+        plant: Plant,
+    },
+}
+
+/// Runs until SIGTERM or SIGINT. `ready` is called once clients can connect.
+pub fn run(
+    config: Config,
+    source: FileOrigin,
+    ready: impl FnOnce(Addresses) + Send + 'static,
+) -> Result<(), Error> {
+    let log = Arc::new(Log::start(config.service.log)?);
+    let result = serve(Arc::new(config), source, &log, ready);
+    log.flush();
+    result
+}
+
+fn serve(
+    config: Arc<Config>,
+    source: FileOrigin,
+    log: &Arc<Log>,
+    ready: impl FnOnce(Addresses) + Send + 'static,
+) -> Result<(), Error> {
+    // Signals are caught from the start, so that an early one stops the service in good order.
+    let supervision = runtime()?;
+    let signals = supervision.block_on(async { Signals::catch() })?;
+
+    let settings = &config.service;
+    let (path, fallback, plant) = match source {
+        FileOrigin::File(path) => (Some(path), None, None),
+        FileOrigin::Demo { token, plant } => (None, Some(token), Some(plant)),
+    };
+    let credentials = Credentials::read(settings, fallback)?;
+    let listeners = Listeners::bind(settings)?;
+    let addresses = listeners.addresses()?;
+    announce(&config, &credentials);
+
+    let mut engine = Engine::new(Arc::clone(&config.program));
+    let restored = if path.is_some() { state::restore(&config, &mut engine)? } else { None };
+    let has_folder = restored.is_some();
+    let storage = if has_folder { Storage::durable() } else { Storage::volatile() };
+    let controller = Controller::start(Arc::clone(&config), engine, storage)?;
+    controller.set_credentials(credentials);
+    let saving = restored.map(|restored| restored.keep_saving(&controller)).transpose()?;
+
+    let place = settings.state_dir.as_ref().filter(|_| has_folder);
+    let place = place.map_or(Location::Memory, |folder| Location::in_folder(folder));
+    let recorder = Recorder::new(Arc::clone(&controller), place.clone());
+    let recording = Background::start("history", move || recorder.run())?;
+
+    let control = runtime()?;
+    let alarm = control.block_on(async { scan::Alarm::new(&controller) })?;
+    listeners.serve(&controller, place)?;
+    drop(config);
+
+    let (stop, stopped) = oneshot::channel::<Stop>();
+    let reloader =
+        Reloader { path, controller: Arc::clone(&controller), log: Arc::clone(log), has_folder };
+    let supervisor = Supervisor {
+        controller: Arc::clone(&controller),
+        log: Arc::clone(log),
+        reloader: Arc::new(reloader),
+        signals,
+        plant,
+    };
+    std::thread::Builder::new().name("supervisor".into()).spawn(move || {
+        let _ = stop.send(supervision.block_on(supervisor.run(|| ready(addresses))));
+    })?;
+
+    let mut cause: Option<Stop> = None;
+    let left_unsafe = control.block_on(remote_io::run(Arc::clone(&controller), async {
+        tokio::select! {
+            stop = stopped => cause = stop.ok(),
+            () = scan::run(&controller, alarm) => {}
+        }
+        controller.storage.finish(controller.halt());
+    }));
+    supervisor::report_unsafe(&left_unsafe);
+    let saved = saving.is_none_or(|saving| saving.wait(LAST_SAVE) == Some(true));
+    controller.events.publish();
+    controller.history.finish();
+    recording.wait(LAST_COMMIT);
+    info!("stopped");
+    match cause {
+        _ if !saved => Err(Error::Unsaved),
+        Some(Stop { name, was_asked: false, .. }) => Err(Error::Signal(name)),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,93 @@
+//! Applying an edited file: all of it, or none.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use tracing::{error, info, warn};
+
+use super::state;
+use crate::config::Config;
+use crate::runtime::Controller;
+use crate::runtime::access::Credentials;
+use crate::runtime::log::{EXEMPT, Log};
+use crate::runtime::sockets::Budget;
+
+/// How many of a bad file's problems are logged.
+const MOST_PROBLEMS: usize = 50;
+
+pub struct Reloader {
+    pub path: Option<PathBuf>,
+    pub controller: Arc<Controller>,
+    pub log: Arc<Log>,
+    /// Whether the service has a state folder.
+    pub has_folder: bool,
+}
+
+impl Reloader {
+    /// Reloads. An error has one reason a line.
+    pub fn reload(&self) -> Result<(), Vec<String>> {
+        // What came before the reload is logged before it.
+        self.controller.events.publish();
+        let path = self.path.as_ref().ok_or_else(|| vec!["the demo has no file".to_owned()])?;
+        let config = Config::load(path).map_err(|bad| {
+            bad.headlines().take(MOST_PROBLEMS).map(String::from).collect::<Vec<_>>()
+        })?;
+        let running = self.controller.config();
+        let old = &running.service;
+        let new = &config.service;
+        let fixed = [
+            ("modbus.listen", old.listen != new.listen),
+            ("modbus.secure_listen", old.secure_listen != new.secure_listen),
+            ("web.https", old.https != new.https),
+            ("web.listen", old.web_listen != new.web_listen),
+            ("state.dir", old.state_dir != new.state_dir),
+            (
+                "what is kept in a state folder that could not be made",
+                !self.has_folder && state::is_needed(&config),
+            ),
+        ];
+        let changed = fixed.into_iter().filter(|(_, changed)| *changed);
+        let reasons: Vec<String> =
+            changed.map(|(key, _)| format!("it changes {key}, which takes a restart")).collect();
+        if !reasons.is_empty() {
+            return Err(reasons);
+        }
+        let credentials = Credentials::read(new, None).map_err(|error| vec![error.to_string()])?;
+
+        let config = Arc::new(config);
+        let notes = self
+            .controller
+            .reload(Arc::clone(&config))
+            .map_err(|conflict| vec![conflict.to_string()])?;
+        self.controller.set_credentials(credentials);
+        self.log.apply(config.service.log);
+        announce(&config, &self.controller.credentials());
+        state::log_notes(&notes);
+        Ok(())
+    }
+}
+
+/// Logs how a reload has ended.
+pub fn log(outcome: &Result<(), Vec<String>>) {
+    match outcome {
+        Ok(()) => info!("reloaded"),
+        Err(reasons) => reasons
+            .iter()
+            .for_each(|why| error!(target: EXEMPT, "reload refused, nothing changed: {why}")),
+    }
+}
+
+/// Logs what someone starting or reloading this file should know.
+pub fn announce(config: &Config, credentials: &Credentials) {
+    for warning in config.warnings.headlines().map(String::from).chain(credentials.warnings()) {
+        warn!(target: EXEMPT, "{warning}");
+    }
+    let Budget { descriptors, modbus, .. } = Budget::of(config);
+    let wanted = config.service.max_connections;
+    if modbus < wanted {
+        warn!(
+            "modbus.max_connections is lowered from {wanted} to {modbus} to fit the limit of {descriptors} file descriptors: \
+             raise LimitNOFILE or `ulimit -n` for more"
+        );
+    }
+}

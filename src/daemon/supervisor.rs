@@ -1,0 +1,144 @@
+//! Signals, systemd and the chores of each second.
+
+use std::convert::Infallible;
+use std::future::pending;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{UnixListener, UnixStream};
+use tokio::signal::unix::Signal;
+use tokio::time::{MissedTickBehavior, interval, sleep};
+use tracing::{error, info, warn};
+
+use super::reload::{self, Reloader};
+use super::signals::{Signals, Stop};
+use super::{reload_socket, systemd};
+use crate::engine::{Command, Engine};
+use crate::runtime::Controller;
+use crate::runtime::log::Log;
+use crate::runtime::threads::offload;
+
+const CHORES: Duration = Duration::from_secs(1);
+
+/// Sensors that the service plays for itself.
+pub struct Plant {
+    /// How often.
+    pub beat: Duration,
+    /// What they read next.
+    pub play: fn(&Engine) -> Vec<Command>,
+}
+
+pub struct Supervisor {
+    pub controller: Arc<Controller>,
+    pub log: Arc<Log>,
+    pub reloader: Arc<Reloader>,
+    pub signals: Signals,
+    pub plant: Option<Plant>,
+}
+
+impl Supervisor {
+    /// Returns when the service is told to stop.
+    pub async fn run(self, ready: impl FnOnce()) -> Stop {
+        let Self { controller, log, reloader, signals: Signals { mut stops, hangup }, plant } =
+            self;
+        let socket = reload_socket::listen()
+            .and_then(|it| it.inspect_err(|error| warn!("only SIGHUP can reload: {error}")).ok());
+        systemd::notify(systemd::READY);
+        ready();
+        let stop = tokio::select! {
+                            stop = stops.next() => stop,
+                            never = reloads(&reloader, hangup, socket) => match never {},
+                            never = play(&controller, plant) => match never {},
+                never = remind(&controller) => match never {},
+        never = chores(&controller, &log) => match never {},
+                            never = controller.events.keep_telling() => match never {},
+                        };
+        controller.events.publish();
+        info!("stopping on {}", stop.name);
+        systemd::notify(systemd::STOPPING);
+        stop
+    }
+}
+
+/// Leaves the names of the devices that did not take their safe pattern in `systemctl status`.
+pub fn report_unsafe(devices: &[String]) {
+    if !devices.is_empty() {
+        let status =
+            format!("Stopped, but could not send the safe pattern to: {}", devices.join(", "));
+        systemd::set_status(&status);
+    }
+}
+
+async fn reloads(
+    reloader: &Arc<Reloader>,
+    mut hangup: Signal,
+    socket: Option<UnixListener>,
+) -> Infallible {
+    loop {
+        let asker = tokio::select! {
+            _ = hangup.recv() => None,
+            asker = accept(socket.as_ref()) => Some(asker),
+        };
+        // Reading a big file takes a while, and the watchdog must be fed meanwhile.
+        let own = Arc::clone(reloader);
+        let outcome = offload("reload", move || own.reload())
+            .await
+            .unwrap_or_else(|it| Err(vec![it.to_string()]));
+        reload::log(&outcome);
+        let refusal = outcome.as_ref().err().and_then(|reasons| reasons.first());
+        systemd::set_status(
+            &refusal.map(|why| format!("The last reload was refused: {why}")).unwrap_or_default(),
+        );
+        if let Some(asker) = asker {
+            tokio::spawn(reload_socket::answer(asker, outcome));
+        }
+    }
+}
+
+async fn accept(socket: Option<&UnixListener>) -> UnixStream {
+    let Some(socket) = socket else { return pending().await };
+    loop {
+        match socket.accept().await {
+            Ok((asker, _)) => return asker,
+            Err(_) => sleep(CHORES).await,
+        }
+    }
+}
+
+async fn play(controller: &Controller, plant: Option<Plant>) -> Infallible {
+    let Some(Plant { beat, play }) = plant else { return pending().await };
+    loop {
+        controller.sense(play);
+        sleep(beat).await;
+    }
+}
+
+/// Repeats the warnings about certificates once a day.
+async fn remind(controller: &Controller) -> Infallible {
+    loop {
+        sleep(Duration::from_hours(24)).await;
+        controller.credentials().warnings().iter().for_each(|warning| warn!("{warning}"));
+    }
+}
+
+async fn chores(controller: &Controller, log: &Log) -> Infallible {
+    let watchdog = systemd::watchdog();
+    let mut beat = interval(
+        watchdog.map_or(CHORES, |limit| (limit / 4).clamp(Duration::from_millis(1), CHORES)),
+    );
+    beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut stalled = false;
+    loop {
+        beat.tick().await;
+        if watchdog.is_some() && controller.is_scanning() {
+            systemd::notify(systemd::WATCHDOG);
+        }
+        // The saver cannot say so itself while it is stuck.
+        let was_stalled =
+            std::mem::replace(&mut stalled, controller.storage.is_stalled(controller.clock.now()));
+        if stalled && !was_stalled {
+            error!("storage is failing: a save has been under way for over 500 ms");
+        }
+        log.report_omissions();
+    }
+}

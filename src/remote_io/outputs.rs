@@ -1,0 +1,284 @@
+//! Which writes bring a device's outputs up to date, and in what order.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::request::BlockWrite;
+use super::trouble::Trouble;
+use crate::config::{Device, RemoteTable};
+use crate::runtime::Shown;
+
+/// The addresses that one request writes.
+#[derive(Clone, Debug)]
+struct Chunk {
+    /// The request that makes it safe.
+    safe: BlockWrite,
+    /// How many registers hold each value, unless it holds bits.
+    words: Option<usize>,
+    /// What it should hold.
+    wanted: Vec<u16>,
+    /// What was last sent, whatever became of it.
+    sent: Vec<u16>,
+    /// Whether the device is known to have taken that.
+    is_sure: bool,
+}
+
+impl Chunk {
+    fn is_current(&self) -> bool {
+        self.is_sure && self.sent == self.wanted
+    }
+
+    /// Whether its write may turn something off, and whether it may turn something on.
+    /// A value turns off by becoming safe.
+    fn effect(&self) -> (bool, bool) {
+        if self.words.is_some() {
+            return (self.wanted == self.safe.values, self.wanted != self.safe.values);
+        }
+        let all = u16::MAX >> (16 - self.safe.table.width());
+        let changes = self.wanted.iter().zip(&self.sent).map(|(&new, &old)| {
+            let changed = if self.is_sure { new ^ old } else { all };
+            (changed & !new != 0, changed & new != 0)
+        });
+        changes.fold((false, false), |(off, on), cell| (off || cell.0, on || cell.1))
+    }
+
+    /// Lets outputs only stay as they are, turn off, or become safe.
+    fn restrain(&mut self) {
+        let size = self.words.unwrap_or(1);
+        let others = self.sent.chunks(size).zip(self.safe.values.chunks(size));
+        for (wanted, (sent, safe)) in self.wanted.chunks_mut(size).zip(others) {
+            if self.words.is_none() {
+                wanted[0] &= sent[0] | safe[0];
+            } else if wanted != safe {
+                wanted.copy_from_slice(sent);
+            }
+        }
+    }
+
+    fn send(&mut self) -> BlockWrite {
+        self.sent.clone_from(&self.wanted);
+        self.is_sure = false;
+        BlockWrite { values: self.wanted.clone(), ..self.safe }
+    }
+}
+
+/// One write that is owed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chore {
+    /// The first of the addresses that a reload took out of the file.
+    Abandon,
+    /// A chunk that is not as it should be.
+    Change { chunk: usize, turns_off: bool, turns_on: bool },
+    /// One that is. Writing it feeds the module's watchdog, and restores a module that has rebooted.
+    Rewrite(usize),
+}
+
+#[derive(Clone, Debug)]
+pub struct Outputs {
+    device: Arc<Device>,
+    shown: Shown,
+    chunks: Vec<Chunk>,
+    /// Safe values that are due to addresses which a reload took out of the file.
+    abandoned: VecDeque<BlockWrite>,
+    /// Whether `changes` must be worked out again.
+    is_stale: bool,
+    changes: VecDeque<Chore>,
+    /// The chunks that polls have yet to write in this turn round them all.
+    rewrites: VecDeque<usize>,
+}
+
+/// The values for each request that writes `shown`, and how many registers hold each value.
+fn encode(device: &Device, shown: &Shown, now: Duration) -> Vec<(BlockWrite, Option<usize>)> {
+    let mut bits = shown.bits.as_slice();
+    let mut setpoints = shown.setpoints.as_slice();
+    let mut writes = Vec::new();
+    for block in &device.writes {
+        let cells: Vec<u16> = if let Some(coding) = block.coding {
+            let own = setpoints.split_off(..block.names.len()).unwrap_or_default();
+            own.iter().flat_map(|segment| coding.encode(segment.at(now))).collect()
+        } else {
+            let own = bits.split_off(..block.names.len()).unwrap_or_default();
+            let pack =
+                |bits: &[bool]| bits.iter().rev().fold(0, |word, &on| word << 1 | u16::from(on));
+            own.chunks(block.table.width()).map(pack).collect()
+        };
+        let size = if block.single { 1 } else { cells.len().max(1) };
+        for (index, values) in cells.chunks(size).enumerate() {
+            let at = block.at + index as u16;
+            let write =
+                BlockWrite { table: block.table, at, values: values.into(), single: block.single };
+            writes.push((write, block.coding.map(|coding| coding.register_count())));
+        }
+    }
+    writes
+}
+
+fn addresses(write: &BlockWrite) -> impl Iterator<Item = (RemoteTable, u16)> {
+    (write.at..=u16::MAX).take(write.values.len()).map(|at| (write.table, at))
+}
+
+impl Outputs {
+    pub fn new(device: Arc<Device>) -> Self {
+        let shown = Shown::safe(&device);
+        let chunk = |(safe, words): (BlockWrite, Option<usize>)| Chunk {
+            wanted: safe.values.clone(),
+            sent: safe.values.clone(),
+            is_sure: false,
+            safe,
+            words,
+        };
+        let chunks = encode(&device, &shown, Duration::ZERO).into_iter().map(chunk).collect();
+        Self {
+            device,
+            shown,
+            chunks,
+            abandoned: Default::default(),
+            is_stale: true,
+            changes: VecDeque::new(),
+            rewrites: VecDeque::new(),
+        }
+    }
+
+    /// A reload has changed the device's blocks, or may have.
+    pub fn rewire(&mut self, device: Arc<Device>) {
+        let old = std::mem::replace(self, Self::new(device));
+        let cells =
+            old.chunks.iter().flat_map(|it| addresses(&it.safe).zip(it.sent.iter().copied()));
+        let sent: HashMap<(RemoteTable, u16), u16> = cells.collect();
+        for chunk in &mut self.chunks {
+            for (address, cell) in addresses(&chunk.safe).zip(&mut chunk.sent) {
+                *cell = sent.get(&address).copied().unwrap_or(*cell);
+            }
+        }
+        let is_kept = |&((table, at), _): &((RemoteTable, u16), u16)| {
+            self.device.writes.iter().any(|it| it.table == table && it.span().contains(&at.into()))
+        };
+        for write in old.abandoned.iter().chain(old.chunks.iter().map(|chunk| &chunk.safe)) {
+            let cells: Vec<_> = addresses(write).zip(write.values.iter().copied()).collect();
+            for run in cells.split(is_kept) {
+                let Some(&((_, at), _)) = run.first() else { continue };
+                let values = run.iter().map(|(_, value)| *value).collect();
+                self.abandoned.push_back(BlockWrite { at, values, ..*write });
+            }
+        }
+    }
+
+    /// Takes what the outputs should be, and says whether that has changed.
+    pub fn show(&mut self, shown: &Shown) -> bool {
+        let has_changed = self.shown != *shown;
+        if has_changed {
+            self.shown.clone_from(shown);
+            self.is_stale = true;
+        }
+        has_changed
+    }
+
+    /// Has every output written in the poll that has begun, unless earlier polls have left some.
+    pub fn refresh(&mut self) {
+        self.is_stale = true;
+        if self.rewrites.is_empty() {
+            self.rewrites.extend(0..self.chunks.len());
+        }
+    }
+
+    pub fn may_have_change(&self) -> bool {
+        self.is_stale || !self.changes.is_empty()
+    }
+
+    pub fn is_changing(&self) -> bool {
+        !self.changes.is_empty()
+    }
+
+    pub fn has_rewrite(&self) -> bool {
+        !self.rewrites.is_empty()
+    }
+
+    /// Works out the changes, unless some are under way. Those that only turn outputs off come first.
+    pub fn plan(&mut self, now: Duration, is_restrained: bool) {
+        if self.is_changing() || !std::mem::take(&mut self.is_stale) {
+            return;
+        }
+        let mut changes = Vec::new();
+        for (index, (write, _)) in encode(&self.device, &self.shown, now).into_iter().enumerate() {
+            let chunk = &mut self.chunks[index];
+            chunk.wanted = write.values;
+            if is_restrained {
+                chunk.restrain();
+            }
+            changes.extend((!chunk.is_current()).then(|| (index, chunk.effect())));
+        }
+        changes.sort_by_key(|&(_, (turns_off, turns_on))| (!turns_off, turns_on));
+        self.changes.extend(self.abandoned.iter().map(|_| Chore::Abandon));
+        for (chunk, (turns_off, turns_on)) in changes {
+            self.changes.push_back(Chore::Change { chunk, turns_off, turns_on });
+        }
+    }
+
+    pub fn next_change(&mut self) -> Option<(Chore, BlockWrite)> {
+        let chore = *self.changes.front()?;
+        match chore {
+            Chore::Abandon => Some((chore, self.abandoned.front()?.clone())),
+            Chore::Change { chunk, .. } | Chore::Rewrite(chunk) => {
+                Some((chore, self.chunks[chunk].send()))
+            }
+        }
+    }
+
+    pub fn next_rewrite(&mut self) -> Option<(Chore, BlockWrite)> {
+        // One that is not current was refused, or held back, as a change.
+        self.rewrites.retain(|&chunk| self.chunks[chunk].is_current());
+        let chunk = *self.rewrites.front()?;
+        Some((
+            Chore::Rewrite(chunk),
+            BlockWrite { values: self.chunks[chunk].sent.clone(), ..self.chunks[chunk].safe },
+        ))
+    }
+
+    pub fn accepted(&mut self, chore: Chore) {
+        match chore {
+            Chore::Abandon => drop(self.abandoned.pop_front()),
+            Chore::Change { chunk, .. } | Chore::Rewrite(chunk) => {
+                self.chunks[chunk].is_sure = true
+            }
+        }
+        self.strike_off(chore);
+    }
+
+    /// A write is to be tried again, with the outputs as they will then be.
+    pub fn retry(&mut self) {
+        self.is_stale |= self.is_changing();
+        self.changes.clear();
+    }
+
+    /// A write is left until the next poll.
+    pub fn give_up(&mut self, chore: Chore, trouble: &Trouble) {
+        self.strike_off(chore);
+        match chore {
+            Chore::Abandon if trouble.is_for_no_address() => drop(self.abandoned.pop_front()),
+            Chore::Abandon => self.abandoned.rotate_left(1),
+            // If an output could not be turned off, none may be turned on in its place.
+            Chore::Change { turns_off: true, .. } => {
+                self.changes.retain(|it| !matches!(it, Chore::Change { turns_on: true, .. }));
+            }
+            Chore::Change { .. } | Chore::Rewrite(_) => {}
+        }
+    }
+
+    fn strike_off(&mut self, chore: Chore) {
+        self.changes.pop_front_if(|first| *first == chore);
+        if let Chore::Change { chunk, .. } | Chore::Rewrite(chunk) = chore {
+            self.rewrites.retain(|own| *own != chunk);
+        }
+    }
+
+    /// The writes that make everything safe. There may not be time for all, so those that matter go first.
+    pub fn safe_writes(&self) -> VecDeque<BlockWrite> {
+        let safe = |chunk: &Chunk| Chunk { wanted: chunk.safe.values.clone(), ..chunk.clone() };
+        let mut chunks: Vec<Chunk> = self.chunks.iter().map(safe).collect();
+        chunks.sort_by_key(|it| {
+            (it.is_current(), !it.effect().0, it.effect().1, it.sent == it.wanted)
+        });
+        self.abandoned.iter().cloned().chain(chunks.into_iter().map(|chunk| chunk.safe)).collect()
+    }
+}

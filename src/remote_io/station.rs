@@ -1,0 +1,400 @@
+//! One device: what to ask it next, what to try again, and in the end its safe pattern.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::greeter::Greeter;
+use super::health::{Health, News};
+use super::outputs::{Chore, Outputs};
+use super::pace::{Pace, backoff};
+use super::request::{BlockWrite, DeviceRequest};
+use super::trouble::Trouble;
+use crate::config::Device;
+use crate::runtime::Shown;
+
+/// How long a device is given for its safe pattern, when that cannot go on for ever.
+pub const RETIREMENT: Duration = Duration::from_millis(1900);
+/// The longest pause between two tries: of a device that is given up for now, and of any other.
+const LONG_PAUSE: Duration = Duration::from_secs(2);
+const SHORT_PAUSE: Duration = Duration::from_millis(100);
+
+/// What a device wants the line for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Errand {
+    /// Outputs that have changed, or its safe pattern.
+    Change,
+    Poll,
+}
+
+/// What the request in flight is for.
+#[derive(Clone, Copy, Debug)]
+enum Job {
+    Greet,
+    Read,
+    Write(Chore),
+    MakeSafe,
+}
+
+/// An exchange that is under way.
+#[derive(Clone, Debug, Default)]
+struct Poll {
+    /// What each `read` block gave, so far.
+    read: Vec<Option<Vec<u16>>>,
+    is_writing: bool,
+    has_written: bool,
+    has_failed: bool,
+    /// Outputs changed while it was writing, so its other rewrites are left to the next.
+    is_overtaken: bool,
+}
+
+#[derive(Clone, Debug)]
+struct Retirement {
+    writes: VecDeque<BlockWrite>,
+    deadline: Option<Duration>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Station {
+    pub device: Arc<Device>,
+    pub health: Health,
+    pub pace: Pace,
+    outputs: Outputs,
+    greeter: Greeter,
+    job: Option<Job>,
+    poll: Option<Poll>,
+    /// When the poll that is under way fell due, or else when the next does.
+    due: Duration,
+    /// When the one after that may begin.
+    next_due: Duration,
+    /// Outputs follow changes only once the device has been greeted and read.
+    is_ready: bool,
+    /// From a failed read until a poll's reads are all good, no output is turned on.
+    is_restrained: bool,
+    was_written: bool,
+    /// Tries in a row that had no answer, or only a busy one.
+    failures: u32,
+    idle_until: Duration,
+    retirement: Option<Retirement>,
+    is_done: bool,
+}
+
+impl Station {
+    pub fn new(device: Arc<Device>, now: Duration) -> Self {
+        Self {
+            outputs: Outputs::new(Arc::clone(&device)),
+            device,
+            health: Health::default(),
+            pace: Pace::default(),
+            greeter: Greeter::default(),
+            job: None,
+            poll: None,
+            due: now,
+            next_due: now,
+            is_ready: false,
+            is_restrained: false,
+            was_written: false,
+            failures: 0,
+            idle_until: Duration::ZERO,
+            retirement: None,
+            is_done: false,
+        }
+    }
+
+    /// Takes what its outputs should be.
+    pub fn show(&mut self, shown: &Shown) {
+        let has_changed = self.outputs.show(shown);
+        if let Some(poll) = &mut self.poll {
+            poll.is_overtaken |= has_changed && poll.has_written;
+        }
+    }
+
+    /// Takes the same device, from a reloaded file.
+    pub fn rewire(&mut self, device: Arc<Device>, now: Duration) {
+        if device.on_connect != self.device.on_connect {
+            self.greeter = Greeter::default();
+        }
+        self.outputs.rewire(Arc::clone(&device));
+        self.device = device;
+        self.idle_until = Duration::ZERO;
+        self.start_over(now);
+    }
+
+    /// The device may have rebooted.
+    pub fn greet_again(&mut self, now: Duration) {
+        if !self.device.on_connect.is_empty() {
+            self.greeter.restart();
+            self.start_over(now);
+        }
+    }
+
+    fn start_over(&mut self, now: Duration) {
+        self.outputs.retry();
+        self.job = None;
+        self.poll = None;
+        self.due = now;
+        self.is_ready = false;
+    }
+
+    /// From now on it is sent only its safe pattern, until it accepts that. With `is_pressing`, or
+    /// if it was never written, that is given up after [`RETIREMENT`].
+    pub fn retire(&mut self, now: Duration, is_pressing: bool) {
+        if self.retirement.is_none() {
+            self.job = None;
+            self.failures = self.failures.min(1);
+        }
+        let writes = || Retirement { writes: self.outputs.safe_writes(), deadline: None };
+        let retirement = self.retirement.get_or_insert_with(writes);
+        if (is_pressing || !self.was_written) && retirement.deadline.is_none() {
+            retirement.deadline = Some(now + RETIREMENT);
+            self.idle_until = Duration::ZERO;
+        }
+    }
+
+    pub fn is_retiring(&self) -> bool {
+        self.retirement.is_some()
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.is_done
+    }
+
+    pub fn failures(&self) -> u32 {
+        self.failures
+    }
+
+    /// When it goes offline, or is given up.
+    pub fn deadline(&self) -> Option<Duration> {
+        self.retirement.as_ref().map_or(self.health.expires(), |it| it.deadline)
+    }
+
+    /// When half of its timeout will have gone, while it is online.
+    pub fn overdue_at(&self) -> Option<Duration> {
+        self.health.expires().map(|expires| expires.saturating_sub(self.device.timeout / 2))
+    }
+
+    pub fn is_overdue(&self, now: Duration) -> bool {
+        self.overdue_at().is_some_and(|overdue| overdue <= now)
+    }
+
+    pub fn is_polling(&self) -> bool {
+        self.poll.is_some()
+    }
+
+    pub fn is_changing(&self) -> bool {
+        self.outputs.is_changing()
+    }
+
+    /// Acts on the passing of time.
+    pub fn watch(&mut self, now: Duration) {
+        match &self.retirement {
+            _ if self.is_done => {}
+            Some(retirement) if retirement.writes.is_empty() => self.finish(News::Safe),
+            Some(retirement) if retirement.deadline.is_some_and(|deadline| deadline <= now) => {
+                self.finish(News::Unsafe(self.health.trouble().cloned()));
+            }
+            Some(_) => {}
+            None => {
+                let has_gone_offline = self.health.watch(now);
+                // What it has read so far may be as old as its timeout.
+                if has_gone_offline && let Some(poll) = &mut self.poll {
+                    poll.read.fill(None);
+                }
+            }
+        }
+    }
+
+    fn finish(&mut self, news: News) {
+        self.is_done = true;
+        self.health.news.push(news);
+    }
+
+    /// From when it wants the line for an errand, if it does.
+    pub fn wants(&self, errand: Errand) -> Option<Duration> {
+        match errand {
+            _ if self.is_done => None,
+            Errand::Change if self.is_retiring() => Some(self.idle_until),
+            Errand::Change => {
+                (self.is_ready && self.outputs.may_have_change()).then_some(self.idle_until)
+            }
+            Errand::Poll => (!self.is_retiring()).then_some(self.due.max(self.idle_until)),
+        }
+    }
+
+    /// Its next request, unless it turns out to have none. Until that has an outcome, it gives the same again.
+    pub fn next_request(&mut self, errand: Errand, now: Duration) -> Option<DeviceRequest> {
+        if errand == Errand::Poll && self.poll.is_none() {
+            self.begin_poll(now);
+            return None;
+        }
+        let device = Arc::clone(&self.device);
+        let (job, write) = if let Some(greeting) = self.greeter.next(&device.on_connect) {
+            self.health.begin_exchange();
+            (Job::Greet, greeting.into())
+        } else if let Some(retirement) = &self.retirement {
+            (Job::MakeSafe, retirement.writes.front()?.clone())
+        } else if let Some(poll) =
+            self.poll.as_ref().filter(|it| errand == Errand::Poll && !it.is_writing)
+        {
+            let block = device.reads.get(poll.read.len())?;
+            self.job = Some(Job::Read);
+            return Some(DeviceRequest::read(&device, block.table, block.at, block.span().len()));
+        } else {
+            let (chore, write) = self.next_write(errand, now)?;
+            self.was_written = true;
+            if let Some(poll) = &mut self.poll {
+                poll.has_written |= poll.is_writing;
+            }
+            (Job::Write(chore), write)
+        };
+        self.job = Some(job);
+        Some(DeviceRequest::write(&device, &write))
+    }
+
+    fn next_write(&mut self, errand: Errand, now: Duration) -> Option<(Chore, BlockWrite)> {
+        self.outputs.plan(now, self.is_restrained);
+        let mut next = self.outputs.next_change();
+        if next.is_none() && errand == Errand::Poll {
+            next = self.outputs.next_rewrite();
+            if next.is_none() {
+                self.end_poll(now);
+            }
+        }
+        next
+    }
+
+    fn begin_poll(&mut self, now: Duration) {
+        self.poll = Some(Poll::default());
+        self.next_due = Some(self.due + self.device.poll)
+            .filter(|next| *next > now)
+            .unwrap_or(now + self.device.poll);
+        self.health.begin_exchange();
+        if !self.health.is_online() {
+            self.greeter.repeat(&self.device.on_connect, now);
+            self.is_ready &= self.greeter.next(&self.device.on_connect).is_none();
+        }
+        self.advance(now);
+    }
+
+    /// Moves a poll on as far as it goes with no request.
+    fn advance(&mut self, now: Duration) {
+        let is_greeted = self.greeter.next(&self.device.on_connect).is_none();
+        let Some(poll) = self.poll.as_mut().filter(|_| is_greeted) else { return };
+        if !poll.is_writing && poll.read.len() == self.device.reads.len() {
+            let read: Option<Vec<Vec<u16>>> = poll.read.drain(..).collect();
+            poll.is_writing = true;
+            self.is_ready = true;
+            self.is_restrained = read.is_none();
+            poll.has_failed |= read.is_none();
+            self.health.news.extend(read.map(News::Read));
+            self.outputs.refresh();
+            if self.device.writes.is_empty() {
+                self.outputs.plan(now, self.is_restrained);
+            }
+        }
+        // Changes that come after its first write are no part of it, or a quick drum would keep it from ending.
+        let is_written =
+            !self.outputs.is_changing() && (poll.has_written || !self.outputs.may_have_change());
+        if poll.is_writing && is_written && (poll.is_overtaken || !self.outputs.has_rewrite()) {
+            self.end_poll(now);
+        }
+    }
+
+    fn end_poll(&mut self, now: Duration) {
+        if self.poll.take().is_some_and(|poll| !poll.has_failed) {
+            self.health.succeeded(now + self.device.timeout);
+            self.greeter.succeeded();
+        }
+        self.due = self.next_due.max(now);
+    }
+
+    /// The request in flight was accepted.
+    pub fn answered(&mut self, values: Vec<u16>, now: Duration) {
+        self.failures = 0;
+        let Some(job) = self.job.take() else { return };
+        match (job, &mut self.poll, &mut self.retirement) {
+            (Job::Greet, ..) => self.greeter.advance(&self.device.on_connect, now),
+            (Job::Read, Some(poll), _) => poll.read.push(Some(values)),
+            (Job::Write(chore), ..) => self.outputs.accepted(chore),
+            (Job::MakeSafe, _, Some(retirement)) => drop(retirement.writes.pop_front()),
+            _ => {}
+        }
+        if !self.is_retiring() {
+            self.advance(now);
+        }
+    }
+
+    /// The request in flight has failed. A device that is online is asked again, unless it has said no.
+    pub fn failed(&mut self, trouble: Trouble, now: Duration) {
+        let Some(job) = self.job.take() else { return };
+        self.failures =
+            if trouble.is_final() && !self.is_retiring() { 0 } else { self.failures + 1 };
+        self.back_off(&trouble, now);
+        let retries = self.health.is_online() && !trouble.is_final();
+        match (job, &mut self.retirement) {
+            (Job::Greet, Some(_)) => self.greeter.advance(&self.device.on_connect, now),
+            // One write that is refused must not keep the others from being made.
+            (_, Some(retirement)) => retirement.writes.rotate_left(1),
+            (Job::Greet, None) if trouble.is_final() && self.greeter.was_accepted() => {
+                self.health.news.push(News::GreetingSkipped(trouble));
+                self.greeter.advance(&self.device.on_connect, now);
+                return self.advance(now);
+            }
+            (Job::Greet, None) if trouble.is_final() => {
+                self.greeter.restart();
+                self.idle_until = self.greeter.begin_pause(now);
+            }
+            (Job::Read, None) => {
+                self.is_restrained = true;
+                self.outputs.retry();
+                if !retries && let Some(poll) = &mut self.poll {
+                    poll.read.push(None);
+                }
+            }
+            (Job::Write(_), None) if retries => {
+                self.outputs.retry();
+                if let Some(poll) = &mut self.poll {
+                    poll.has_written = false;
+                }
+            }
+            (Job::Write(chore), None) => {
+                self.outputs.give_up(chore, &trouble);
+                if let Some(poll) = &mut self.poll {
+                    poll.has_failed = true;
+                }
+            }
+            (Job::Greet | Job::MakeSafe, None) => {}
+        }
+        self.health.failed(trouble);
+        if !self.is_retiring() {
+            self.advance(now);
+        }
+    }
+
+    /// Waiting for a reply that never came is pause enough. From the second such wait on, other devices go first.
+    fn back_off(&mut self, trouble: &Trouble, now: Duration) {
+        if self.failures == 0 {
+            return;
+        }
+        if matches!(trouble, Trouble::Refused(_) | Trouble::Closed) {
+            self.idle_until = now + backoff(self.failures, self.longest_pause());
+        } else if self.failures > 1 {
+            self.idle_until = now;
+        }
+    }
+
+    /// The longest that it can afford to wait between two tries.
+    pub fn longest_pause(&self) -> Duration {
+        match self.deadline() {
+            Some(_) if self.is_retiring() => SHORT_PAUSE,
+            Some(_) => SHORT_PAUSE.min(self.device.timeout / 10),
+            None => LONG_PAUSE,
+        }
+    }
+
+    /// Its line cannot be opened.
+    pub fn unreachable(&mut self, trouble: Trouble) {
+        self.health.begin_exchange();
+        self.health.failed(trouble);
+    }
+}

@@ -1,0 +1,204 @@
+//! Telling people what happened: in the log, the history and the page's list of recent events.
+//!
+//! Whoever holds the engine only notes each event. Another thread puts it into words after the
+//! next tick, so that neither a reply nor an output waits for that.
+
+use std::collections::{HashSet, VecDeque};
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+use tokio::sync::Notify;
+use tracing::{debug, info, trace, warn};
+
+use super::history::HistoryQueue;
+use super::record::{Author, Record};
+use super::stats::Stats;
+use crate::engine::{Change, Command, Engine, Event, Order};
+
+/// How many events the page can show, beside those of faults that still stand.
+const KEPT: usize = 100;
+/// The most events that wait to be told. Any more are only counted.
+const MOST_UNTOLD: usize = 8192;
+
+#[derive(Debug, Default)]
+struct Untold {
+    records: Vec<Record>,
+    dropped: u64,
+    dropped_since: Option<SystemTime>,
+}
+
+/// What has happened lately.
+#[derive(Debug)]
+pub struct Events {
+    history: Arc<HistoryQueue>,
+    untold: Mutex<Untold>,
+    due: Notify,
+    /// Oldest first.
+    recent: Mutex<VecDeque<Record>>,
+}
+
+impl Events {
+    pub(super) fn new(history: Arc<HistoryQueue>) -> Self {
+        Self { history, untold: Mutex::default(), due: Notify::new(), recent: Mutex::default() }
+    }
+
+    /// The most recent events, oldest first.
+    pub fn recent(&self) -> Vec<Record> {
+        self.publish();
+        self.recent.lock().iter().cloned().collect()
+    }
+
+    /// Tells of events as they become due, until it is dropped.
+    pub async fn keep_telling(&self) -> Infallible {
+        loop {
+            self.due.notified().await;
+            self.publish();
+            tokio::task::yield_now().await;
+        }
+    }
+
+    /// Tells of every event so far.
+    pub fn publish(&self) {
+        let mut recent = self.recent.lock();
+        let Untold { records, dropped, dropped_since } = std::mem::take(&mut *self.untold.lock());
+        for record in records {
+            crate::runtime::log::as_of(record.at, || log(&record));
+            self.history.note_event(&record);
+            if is_notable(record.event) {
+                recent.push_back(record);
+            }
+        }
+        trim(&mut recent);
+        if let Some(since) = dropped_since {
+            self.history.note_loss(since);
+            warn!(count = dropped, "events came faster than they could be logged");
+        }
+    }
+
+    pub(super) fn note(
+        &self,
+        engine: &Engine,
+        author: Option<&Author>,
+        events: &mut Vec<Event>,
+        stats: &Stats,
+    ) {
+        let at = SystemTime::now();
+        let mut untold = self.untold.lock();
+        for event in events.drain(..) {
+            match event {
+                Event::Drum(_, Change::Stalled(_)) => stats.stalls.increment(),
+                Event::Drum(_, Change::Faulted(fault, _)) => {
+                    stats.faults[fault as usize - 1].increment()
+                }
+                _ => {}
+            }
+            // A client that floods the service with commands leaves room for what drums do.
+            let room =
+                if matches!(event, Event::Applied(_)) { MOST_UNTOLD / 2 } else { MOST_UNTOLD };
+            if untold.records.len() < room {
+                let first_out = match event {
+                    Event::Drum(id, Change::Faulted(..)) => engine.first_out(id).to_owned(),
+                    _ => String::new(),
+                };
+                let program = Arc::clone(engine.program());
+                let author = author.filter(|_| matches!(event, Event::Applied(_))).cloned();
+                untold.records.push(Record { at, author, program, event, first_out });
+            } else {
+                untold.dropped += 1;
+                untold.dropped_since.get_or_insert(at);
+            }
+        }
+    }
+
+    pub(super) fn tick(&self) {
+        if !self.untold.lock().records.is_empty() {
+            self.due.notify_one();
+        }
+    }
+}
+
+/// Drops the oldest, but for each drum's latest fault if that has not been cleared.
+fn trim(recent: &mut VecDeque<Record>) {
+    if recent.len() <= KEPT {
+        return;
+    }
+    let mut settled: HashSet<String> = HashSet::new();
+    let mut kept = VecDeque::new();
+    for (age, record) in recent.drain(..).rev().enumerate() {
+        let is_standing = match record.event {
+            Event::Drum(id, change @ (Change::Faulted(..) | Change::Cleared)) => {
+                let is_latest = settled.insert(record.program.chart(id).key.clone());
+                is_latest && change != Change::Cleared
+            }
+            _ => false,
+        };
+        if age < KEPT || is_standing {
+            kept.push_front(record);
+        }
+    }
+    *recent = kept;
+}
+
+/// Whether the page lists it. The rest may change on every cycle of a PLC, and would push out all else.
+fn is_notable(event: Event) -> bool {
+    !matches!(
+        event,
+        Event::Applied(
+            Command::Drum(_, Order::Input(..) | Order::Reading(..) | Order::Heartbeat(_))
+                | Command::Memory { .. }
+                | Command::Sense(..)
+                | Command::Measure(..)
+        ) | Event::Drum(_, Change::Left(_))
+    )
+}
+
+/// Lines are rate-limited by where they are logged, so the busy sorts have arms of their own.
+fn log(record: &Record) {
+    let Record { ref author, ref program, event, .. } = *record;
+    let what = record.described();
+    let drum = what.drum();
+    let peer = author.as_ref().map(|it| tracing::field::display(it.address));
+    let role = author.as_ref().and_then(|it| it.role.as_deref());
+    match event {
+        Event::Applied(Command::Drum(_, Order::Heartbeat(_))) => {
+            trace!(drum, peer, role, "command: {what}")
+        }
+        Event::Applied(Command::Drum(_, Order::Reading(..))) => {
+            debug!(drum, peer, role, "command: {what}")
+        }
+        Event::Applied(Command::Drum(_, Order::Input(..))) => {
+            info!(drum, peer, role, "command: {what}")
+        }
+        Event::Applied(Command::Drum(..) | Command::Memory { .. }) => {
+            info!(drum, peer, role, "command: {what}")
+        }
+        // A device's own task logs its state, as it knows the cause.
+        Event::Applied(Command::Sense(..) | Command::Measure(..) | Command::Link(..)) => {
+            debug!("{what}")
+        }
+        Event::Drum(id, Change::Stepped(step, cause)) => {
+            let name =
+                Some(program.chart(id).step(step).name.as_str()).filter(|name| !name.is_empty());
+            info!(drum, step = step.get(), name, cause = cause.name(), "step change");
+        }
+        Event::Drum(_, Change::Faulted(fault, step)) => {
+            warn!(drum, code = fault as u8, step = step.get(), "{what}")
+        }
+        // The line for its next step says as much.
+        Event::Drum(_, Change::Left(_)) => {}
+        Event::Drum(_, Change::Stalled(_)) => warn!(drum, "{what}"),
+        Event::Drum(_, Change::Completed(_)) => info!(drum, "{what}"),
+        Event::Drum(
+            _,
+            Change::Cleared
+            | Change::Recipe(_)
+            | Change::Parked
+            | Change::Unparked
+            | Change::TestEnded(_),
+        ) => {
+            info!(drum, "{what}")
+        }
+    }
+}

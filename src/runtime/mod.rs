@@ -1,0 +1,277 @@
+//! The running engine, as every thread of the service shares it.
+//!
+//! One lock guards the engine. It is held for a scan or for one request's worth of memory access,
+//! and never across a wait for the disk, the log or a socket.
+
+pub mod access;
+mod clients;
+mod clock;
+mod events;
+mod history;
+mod images;
+mod lease;
+pub mod log;
+mod ports;
+mod record;
+pub mod sockets;
+mod stats;
+mod storage;
+pub mod threads;
+mod troubles;
+
+use std::io;
+use std::sync::Arc;
+use std::thread::ThreadId;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::watch;
+
+use self::access::{Credentials, Owners};
+pub use self::clients::{Client, Clients, CloseReason, Stamp};
+pub use self::clock::Clock;
+pub use self::events::Events;
+pub use self::history::{HistoryQueue, Observation};
+use self::images::Images;
+pub use self::images::{Port, Shown};
+pub use self::lease::{Lease, Receipt, Rejection};
+pub use self::record::Record;
+pub use self::stats::{Histogram, Stats, Tally};
+pub use self::storage::{Backlog, Storage};
+pub use self::troubles::Troubles;
+use crate::config::Config;
+use crate::engine::{Chart, Command, Conflict, Engine, Event, Note, Program};
+use crate::map::Units;
+use crate::report::account::{Account, Sample};
+
+/// What the lock guards.
+struct Core {
+    engine: Engine,
+    config: Arc<Config>,
+    units: Units,
+    owners: Owners,
+    images: Images,
+    /// What has happened in this lease.
+    events: Vec<Event>,
+    /// When the clock's alarm will next go off.
+    alarm: Option<Duration>,
+    /// When the last tick was, until the engine halts.
+    ticked: Option<Duration>,
+}
+
+/// All of a [`Core`] that takes long to make.
+struct Loaded {
+    engine: Engine,
+    config: Arc<Config>,
+    units: Units,
+    owners: Owners,
+}
+
+impl Loaded {
+    fn new(config: Arc<Config>, mut engine: Engine) -> Self {
+        if config.service.history.is_some() {
+            engine.follow_traces();
+        }
+        Self { engine, units: Units::of(&config), owners: Owners::of(&config.program), config }
+    }
+}
+
+impl Core {
+    fn new(Loaded { engine, config, units, owners }: Loaded) -> (Self, Vec<Port>) {
+        let (images, ports) = Images::new(&config, &engine);
+        let events = Vec::new();
+        (Self { engine, config, units, owners, images, events, alarm: None, ticked: None }, ports)
+    }
+
+    /// Wakes the task of each device whose outputs have changed, and says whether any have.
+    fn refresh_images(&self) -> bool {
+        self.images.refresh(&self.config, &self.engine)
+    }
+}
+
+/// The running engine and what surrounds it.
+pub struct Controller {
+    core: Mutex<Core>,
+    ports: watch::Sender<Vec<Port>>,
+    credentials: Mutex<Arc<Credentials>>,
+    /// The thread that started the controller, which runs the scans and the devices.
+    scanner: ThreadId,
+    /// The engine's clock.
+    pub clock: Clock,
+    /// How saving is going.
+    pub storage: Storage,
+    /// The Modbus connections.
+    pub clients: Clients,
+    /// Recent events.
+    pub events: Events,
+    /// The way to the history.
+    pub history: Arc<HistoryQueue>,
+    /// What is wrong with devices.
+    pub troubles: Troubles,
+    /// Counts for the metrics.
+    pub stats: Stats,
+}
+
+impl Controller {
+    /// Takes `engine`, which runs `config`'s program, and runs its first scan.
+    pub fn start(config: Arc<Config>, engine: Engine, storage: Storage) -> io::Result<Arc<Self>> {
+        let history: Arc<HistoryQueue> = Arc::default();
+        history.note_file(&config);
+        let (core, ports) = Core::new(Loaded::new(config, engine));
+        let controller = Self {
+            core: Mutex::new(core),
+            ports: watch::Sender::new(ports),
+            credentials: Mutex::default(),
+            scanner: std::thread::current().id(),
+            clock: Clock::new()?,
+            storage,
+            clients: Clients::default(),
+            events: Events::new(Arc::clone(&history)),
+            history,
+            troubles: Troubles::default(),
+            stats: Stats::default(),
+        };
+        controller.tick();
+        Ok(Arc::new(controller))
+    }
+
+    /// Runs any scan that is due, then `work`. All that `work` sees is from one instant.
+    pub fn with<T>(&self, work: impl FnOnce(&mut Lease<'_>) -> T) -> T {
+        self.lease(|lease| {
+            lease.catch_up();
+            work(lease)
+        })
+    }
+
+    /// Like [`Self::with`] for reading only, unless a reload has replaced `program`.
+    pub fn with_program<T>(
+        &self,
+        program: &Arc<Program>,
+        work: impl FnOnce(&Lease<'_>) -> T,
+    ) -> Option<T> {
+        self.with(|lease| Arc::ptr_eq(lease.engine().program(), program).then(|| work(lease)))
+    }
+
+    /// Gives the engine what some sensors of the service's own say, if they say anything.
+    pub fn sense(&self, commands: impl FnOnce(&Engine) -> Vec<Command>) {
+        self.with(|lease| {
+            let commands = commands(lease.engine());
+            if !commands.is_empty() {
+                // It is refused only while the service stops, when it no longer matters.
+                let _ = lease.apply(&commands);
+            }
+        });
+    }
+
+    /// Runs the scan of one tick.
+    pub fn tick(&self) {
+        let revision = self.lease(|lease| lease.tick());
+        self.storage.note_position(revision);
+        self.events.tick();
+    }
+
+    /// The file in force.
+    pub fn config(&self) -> Arc<Config> {
+        Arc::clone(&self.core.lock().config)
+    }
+
+    /// The secrets in force.
+    pub fn credentials(&self) -> Arc<Credentials> {
+        Arc::clone(&self.credentials.lock())
+    }
+
+    /// Puts these in force, and closes each connection whose certificate they do not trust.
+    pub fn set_credentials(&self, credentials: Credentials) {
+        let credentials = Arc::new(credentials);
+        *self.credentials.lock() = Arc::clone(&credentials);
+        self.clients.live().iter().for_each(|client| client.vet(&credentials));
+    }
+
+    /// The devices of the file in force, and of each later one.
+    pub fn ports(&self) -> watch::Receiver<Vec<Port>> {
+        self.ports.subscribe()
+    }
+
+    /// A sample of the drum of `chart`, in words.
+    pub fn account(&self, sample: &Sample, chart: &Chart, program: &Program) -> Account {
+        Account::new(sample, chart, program, |device| self.troubles.of(device))
+    }
+
+    /// Whether the scan loop is running. Scans that requests cause do not count.
+    pub fn is_scanning(&self) -> bool {
+        let last = self.core.lock().ticked;
+        last.is_some_and(|last| self.clock.now().saturating_sub(last) < Duration::from_millis(500))
+    }
+
+    /// Puts `config` in force, or else changes nothing.
+    pub fn reload(&self, config: Arc<Config>) -> Result<Vec<Note>, Conflict> {
+        // What takes long is done before the lock, and the program that loses is freed after it.
+        let engine = Engine::new(Arc::clone(&config.program));
+        let mut loaded = Loaded::new(config, engine);
+        let outcome = self.with(|lease| {
+            let notes = match loaded.engine.take_over(lease.engine()) {
+                Ok(notes) => notes,
+                Err(conflict) => return Err(Box::new((conflict, loaded))),
+            };
+            self.history.note_file(&loaded.config);
+            let (core, ports) = Core::new(loaded);
+            let mut old = std::mem::replace(lease.core, core);
+            self.events.note(&old.engine, None, &mut old.events, &self.stats);
+            lease.tick();
+            lease.core.refresh_images();
+            Ok((notes, (old, self.ports.send_replace(ports))))
+        });
+        outcome.map(|(notes, _old)| notes).map_err(|refused| refused.0)
+    }
+
+    /// Has the history told of the file and of every trace again, after it has missed some.
+    pub fn restart_history(&self) {
+        self.with(|lease| {
+            self.history.note_file(lease.config());
+            if lease.config().service.history.is_some() {
+                lease.core.engine.follow_traces();
+            }
+        });
+    }
+
+    /// Stops every drum for good, and returns the engine as it was just before.
+    pub fn halt(&self) -> Engine {
+        self.with(|lease| {
+            let last = lease.engine().clone();
+            lease.core.engine.halt();
+            lease.scanned = true;
+            lease.core.ticked = None;
+            last
+        })
+    }
+
+    fn lease<T>(&self, work: impl FnOnce(&mut Lease<'_>) -> T) -> T {
+        let mut core = self.core.lock();
+        let now = self.clock.now();
+        let mut lease =
+            Lease { controller: self, core: &mut core, now, scanned: false, author: None };
+        let result = work(&mut lease);
+        let Lease { scanned, author, .. } = lease;
+        let outputs_changed = scanned && core.refresh_images();
+        // An alarm that is too early costs one idle wake, which is cheaper than moving it each time.
+        let alarm = core.alarm.filter(|alarm| *alarm > now);
+        if let Some(deadline) =
+            core.engine.deadline().filter(|deadline| alarm.is_none_or(|alarm| *deadline < alarm))
+        {
+            self.clock.set_alarm(deadline);
+            core.alarm = Some(deadline);
+        }
+
+        if !core.events.is_empty() {
+            let Core { engine, events, .. } = &mut *core;
+            self.events.note(engine, author.as_ref(), events, &self.stats);
+        }
+        self.history.note_words(&mut core.engine);
+        drop(core);
+        // On a shared core, a busy server would keep the devices waiting until its time slice ends.
+        if outputs_changed && std::thread::current().id() != self.scanner {
+            std::thread::yield_now();
+        }
+        result
+    }
+}

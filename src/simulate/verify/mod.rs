@@ -1,0 +1,222 @@
+//! Trying every upset at every moment of a script, against its `always` lines.
+//!
+//! There is no model here: each run is the simulator's, copied at a moment and then given more
+//! lines. So a finding is a script, and replays.
+
+mod explorer;
+mod memo;
+mod moments;
+pub mod story;
+mod tally;
+mod trial;
+mod upset;
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
+use std::{io, thread};
+
+use self::explorer::{Explorer, Ground};
+use self::memo::Memo;
+use self::moments::{Happenings, around};
+use self::tally::Tally;
+use self::trial::Trial;
+pub use self::trial::{Finding, MOST_UPSETS};
+pub use self::upset::Kind;
+use self::upset::Upset;
+use super::{Run, Simulation};
+use crate::config::Script;
+use crate::engine::Program;
+
+/// The most things that may happen in a script's own run.
+pub const MOST_HAPPENINGS: usize = 300_000;
+
+/// What to try.
+#[derive(Clone, Copy)]
+pub struct Verification<'a> {
+    /// What runs.
+    pub program: &'a Program,
+    /// The time between ticks.
+    pub tick: Duration,
+    /// The plant, and the rules.
+    pub script: &'a Script,
+    /// The script's last instant.
+    pub until: Duration,
+    /// The kinds of upset.
+    pub kinds: &'a [Kind],
+    /// The most upsets in a run, up to [`MOST_UPSETS`].
+    pub depth: usize,
+    /// How many threads share the work.
+    pub threads: usize,
+    /// Whether to leave out what has been seen. That changes no finding, as a test shows.
+    pub takes_shortcuts: bool,
+}
+
+/// How far the work has come, for another thread to see.
+#[derive(Debug, Default)]
+pub struct Progress {
+    /// How many upsets the runs now have. The counts begin again for each number.
+    pub depth: AtomicUsize,
+    /// The pieces of work that have been handed out.
+    pub begun: AtomicUsize,
+    /// How many there are.
+    pub total: AtomicUsize,
+    /// Set this to end the work early.
+    pub is_cancelled: AtomicBool,
+}
+
+/// What came of it.
+#[derive(Debug, PartialEq)]
+pub struct Verdict {
+    /// One for each rule and kind of upset.
+    pub findings: Vec<Finding>,
+    /// The rules that break with no upset, in the time that runs go on after the script.
+    pub unaided: Vec<Finding>,
+    /// How many runs had an upset.
+    pub runs: u64,
+    /// At how many moments.
+    pub moments: usize,
+    /// The kinds of upset that the program can have, of those that were asked for.
+    pub kinds: Vec<Kind>,
+    /// The line of a `when` that answered for ever, and so cut some run short.
+    pub endless_line: Option<usize>,
+    /// Whether all was tried.
+    pub is_complete: bool,
+}
+
+/// More happens in the script than [`MOST_HAPPENINGS`].
+#[derive(Debug)]
+pub struct TooLong;
+
+/// What the run with no upset shows.
+#[derive(Default)]
+struct Survey {
+    /// Its moments, but for those at which it repeats itself.
+    moments: Vec<Duration>,
+    unaided: Vec<Finding>,
+}
+
+impl Verification<'_> {
+    /// The simulation of the script as it stands.
+    pub fn simulation(&self) -> Simulation<'_> {
+        Simulation::new(self.program, self.tick, self.script, self.until)
+    }
+
+    /// Does the work.
+    pub fn run(&self, progress: &Progress) -> Result<Verdict, TooLong> {
+        let simulation = self.simulation();
+        let mut ground = Ground {
+            happenings: Happenings::of(&simulation.program),
+            upsets: Upset::all(&simulation.program, self.kinds),
+            memo: self.takes_shortcuts.then(Memo::new),
+            undisturbed: HashSet::new(),
+            known: Tally::default(),
+            simulation: &simulation,
+        };
+        // The only error is that the work was cancelled, which the verdict says.
+        let Survey { moments, unaided } =
+            self.survey(&mut ground, progress).unwrap_or(Ok(Survey::default()))?;
+        for depth in 1..=self.depth {
+            progress.begun.store(0, Ordering::Relaxed);
+            progress.total.store(moments.len() * ground.upsets.len(), Ordering::Relaxed);
+            progress.depth.store(depth, Ordering::Relaxed);
+            let tallies =
+                in_threads(self.threads, || self.explore(&ground, &moments, depth, progress));
+            tallies.into_iter().for_each(|tally| ground.known.merge(tally));
+            ground.known.discount(&unaided);
+        }
+
+        let mut kinds: Vec<Kind> = ground.upsets.iter().map(|upset| upset.kind).collect();
+        kinds.dedup();
+        Ok(Verdict {
+            findings: ground.known.findings(),
+            unaided,
+            runs: ground.known.runs,
+            moments: moments.len(),
+            kinds,
+            endless_line: ground.known.endless_line,
+            is_complete: !progress.is_cancelled.load(Ordering::Relaxed),
+        })
+    }
+
+    /// Runs the script with no upset.
+    fn survey(
+        &self,
+        ground: &mut Ground<'_>,
+        progress: &Progress,
+    ) -> io::Result<Result<Survey, TooLong>> {
+        let mut trial = Trial::new(
+            Run::new(ground.simulation),
+            &self.script.invariants,
+            &progress.is_cancelled,
+        );
+        trial.advance(Duration::ZERO)?;
+        let mut referee = trial.referee.clone();
+        let times = ground.happenings.upcoming(
+            &trial.run,
+            self.until,
+            MOST_HAPPENINGS + 1,
+            &mut referee,
+        )?;
+        if times.len() > MOST_HAPPENINGS {
+            return Ok(Err(TooLong));
+        }
+
+        let mut states = HashSet::new();
+        let mut moments = Vec::new();
+        for moment in around(trial.run.now(), &times, Some(self.until)) {
+            trial.advance(moment)?;
+            ground.undisturbed.insert(memo::key(&trial.run, moment));
+            if states.insert(memo::key(&trial.run, ())) || !self.takes_shortcuts {
+                moments.push(moment);
+            }
+        }
+        // Upsets make a run longer. A rule that breaks for that alone is no fault of theirs.
+        let longer = ground.long_wait(&trial.run) * 2 * self.depth as u32;
+        trial.advance(ground.end(&trial.run) + longer)?;
+        Ok(Ok(Survey { moments, unaided: trial.referee.findings }))
+    }
+
+    /// One thread's share of the runs with `depth` upsets.
+    fn explore(
+        &self,
+        ground: &Ground<'_>,
+        moments: &[Duration],
+        depth: usize,
+        progress: &Progress,
+    ) -> Tally {
+        // Each thread has a program of its own, or the cores would fight over its reference counts.
+        let simulation = self.simulation();
+        let mut from =
+            Trial::new(Run::new(&simulation), &self.script.invariants, &progress.is_cancelled);
+        let mut explorer = Explorer::new(ground);
+        let mut outcome = Ok(());
+        while outcome.is_ok() && !ground.upsets.is_empty() {
+            let task = progress.begun.fetch_add(1, Ordering::Relaxed);
+            let Some(&moment) = moments.get(task / ground.upsets.len()) else { break };
+            let upset = ground.upsets[task % ground.upsets.len()];
+            explorer.tally.task = task;
+            outcome = from.advance(moment).and_then(|()| {
+                if depth == 1 {
+                    explorer.try_one(&from, upset)
+                } else {
+                    explorer.try_pairs(&from, upset)
+                }
+            });
+        }
+        explorer.tally
+    }
+}
+
+/// What `work` gives on each of `count` threads, or on as many as the system allows.
+fn in_threads<T: Send>(count: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
+    thread::scope(|scope| {
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, &work).ok();
+        let others: Vec<_> = (1..count).map_while(spawn).collect();
+        let own = work();
+        let join = |other: thread::ScopedJoinHandle<'_, T>| {
+            other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        };
+        others.into_iter().map(join).chain([own]).collect()
+    })
+}
