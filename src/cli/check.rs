@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use super::chart::{self, StepRow};
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use crate::config::syntax::duration;
@@ -12,8 +11,9 @@ use crate::engine::{
     Chart, DeviceId, DrumId, DrumState, Expression, OnComplete, Program, Settings, Signal,
     StepNumber,
 };
+use crate::report::chart::{self, StepRow};
 use crate::report::table::Table;
-use crate::report::{outline, wording};
+use crate::report::wording;
 use crate::runtime::access::Credentials;
 
 const WATCHDOG: &str = "`safe` is what both Stop and the service stopping give.\n\
@@ -80,7 +80,7 @@ fn drum(id: DrumId, chart: &Chart, settings: Settings<'_>, out: &mut impl Write)
     let rows: Vec<StepRow> = StepNumber::all(chart.steps.len()).map(row).collect();
     write!(out, "{}", chart::table(chart, &rows, None))?;
     let mut logic = Table::default();
-    for (label, text) in outline::values(chart).into_iter().chain(outline::logic(chart)) {
+    for (label, text) in chart::values(chart).into_iter().chain(chart::logic(chart)) {
         logic.row([format!("  {label}"), text]);
     }
     write!(out, "{logic}")?;
@@ -102,7 +102,7 @@ fn drum(id: DrumId, chart: &Chart, settings: Settings<'_>, out: &mut impl Write)
         OnComplete::Preset => (preset, "repeats from the preset step"),
         OnComplete::First => (StepNumber::FIRST, "repeats from step 1"),
     };
-    let Some(cycle) = outline::cycle(chart, settings, first) else {
+    let Some(cycle) = chart::cycle(chart, settings, first) else {
         return writeln!(out, "  Its cycle time depends on where it goes. At the end it {then}.\n");
     };
     let time = duration::show(cycle.time);

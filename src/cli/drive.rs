@@ -9,7 +9,7 @@ use super::status;
 use crate::config::Scope;
 use crate::config::syntax::printable;
 use crate::engine::{Button, Command, Order};
-use crate::report::account::Account;
+use crate::report::status::Account;
 
 #[derive(Debug, clap::Args)]
 pub struct Strict {

@@ -1,16 +1,17 @@
-//! `drumd map`
+//! `drumd map`: the tag list, as people read it and as SCADA packages import it.
 
 use std::io::{self, Write};
 
 use serde::Serialize;
+use serde_json::{Map, Value, json};
 
-use super::export::{self, TagList};
 use super::failure::Failure;
 use super::locate::{File, Locator};
 use super::remote::{Connect, Remote};
-use crate::map::tag::Tag;
-use crate::map::{Unit, tags};
-use crate::report::table::Table;
+use crate::config::WordOrder;
+use crate::map::tag::{ModbusTable, Tag, Type};
+use crate::map::{Access, Unit, tags};
+use crate::report::table::{Table, csv_row, spreadsheet_text};
 use crate::runtime::sockets::reachable;
 
 const COLUMNS: [&str; 7] = ["name", "unit", "table", "address", "reference", "type", "access"];
@@ -105,9 +106,9 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
                 .try_for_each(|tag| writeln!(out, "{}", TagRow::of(tag).cells().join(",")))?;
         }
         TagFormat::Json => json(&tags.iter().map(TagRow::of).collect::<Vec<TagRow<'_>>>(), out)?,
-        TagFormat::Fuxa => json(&export::fuxa(&source), out)?,
-        TagFormat::Ignition => json(&export::ignition(&source), out)?,
-        TagFormat::Kepware => export::kepware(&source, out)?,
+        TagFormat::Fuxa => json(&fuxa(&source), out)?,
+        TagFormat::Ignition => json(&ignition(&source), out)?,
+        TagFormat::Kepware => kepware(&source, out)?,
     }
     Ok(())
 }
@@ -134,4 +135,154 @@ fn source(connect: &Connect, locator: &Locator) -> Result<TagList, Failure> {
 fn json(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
     serde_json::to_writer_pretty(&mut *out, value)?;
     writeln!(out)
+}
+
+/// Some tags, and how to reach them.
+pub struct TagList {
+    pub tags: Vec<Tag>,
+    /// The host and the port.
+    pub address: String,
+    pub word_order: WordOrder,
+}
+
+impl TagList {
+    fn by_unit(&self) -> impl Iterator<Item = &[Tag]> {
+        self.tags.chunk_by(|one, next| one.unit == next.unit)
+    }
+
+    /// Some tags, for a package that has one word order for a whole device. A value in the other
+    /// order becomes its two halves.
+    fn in_one_order(&self, tags: &[Tag]) -> Vec<Tag> {
+        let mut plain = Vec::new();
+        for tag in tags {
+            if tag.kind == Type::Uint32LowFirst && self.word_order == WordOrder::HighFirst {
+                for (half, address) in ["low", "high"].into_iter().zip(tag.address..) {
+                    plain.push(Tag {
+                        name: format!("{}-{half}", tag.name),
+                        address,
+                        kind: Type::Uint16,
+                        ..tag.clone()
+                    });
+                }
+            } else {
+                plain.push(tag.clone());
+            }
+        }
+        plain
+    }
+}
+
+/// A tag's drum, or else `memory`, and the rest of its name with a `-` for each dot.
+fn folder_and_name(tag: &Tag) -> (&str, String) {
+    let (folder, name) = tag.name.split_once('.').unwrap_or(("memory", &tag.name));
+    (folder, name.replace('.', "-"))
+}
+
+/// A device for each unit. FUXA's Modbus driver has no strings.
+pub fn fuxa(source: &TagList) -> Value {
+    let is_low_first = source.word_order == WordOrder::LowFirst;
+    let entry = |tag: &Tag| {
+        let kind = match tag.kind {
+            Type::Bool => "Bool",
+            Type::Uint16 | Type::Bcd16 => "UInt16",
+            Type::Int16 => "Int16",
+            Type::Uint32 if !is_low_first => "UInt32",
+            Type::Uint32 | Type::Uint32LowFirst => "UInt32MLE",
+            Type::Float32 if !is_low_first => "Float32",
+            Type::Float32 => "Float32MLE",
+            Type::Text(_) => return None,
+        };
+        let id = format!("t_{}", tag.name);
+        let entry = json!({
+            "id": id,
+            "name": tag.name,
+            "type": kind,
+            "memaddress": (100_000 * u32::from(tag.table.digit())).to_string(),
+            "address": (u32::from(tag.address) + 1).to_string(),
+            "description": tag.description(),
+        });
+        Some((id, entry))
+    };
+    let device = |tags: &[Tag]| {
+        let unit = tags[0].unit;
+        json!({
+            "id": format!("d_drumd_{unit}"),
+            "name": folder_and_name(&tags[0]).0,
+            "type": "ModbusTCP",
+            "enabled": true,
+            "polling": 500,
+            "property": { "address": source.address, "slaveid": unit.to_string(), "connectionOption": "TcpPort" },
+            "tags": tags.iter().filter_map(entry).collect::<Map<String, Value>>(),
+        })
+    };
+    source.by_unit().map(device).collect()
+}
+
+/// A folder for each unit.
+pub fn ignition(source: &TagList) -> Value {
+    let entry = |tag: &Tag| {
+        let (area, kind) = match tag.kind {
+            Type::Bool if tag.table == ModbusTable::Discrete => ("DI", "Boolean"),
+            Type::Bool => ("C", "Boolean"),
+            Type::Uint16 => ("HRUS", "Int4"),
+            Type::Int16 => ("HR", "Int2"),
+            Type::Bcd16 => ("HRBCD", "Int2"),
+            Type::Uint32 | Type::Uint32LowFirst => ("HRUI", "Int8"),
+            Type::Float32 => ("HRF", "Float4"),
+            Type::Text(_) => ("HRS", "String"),
+        };
+        let length =
+            if let Type::Text(bytes) = tag.kind { format!(":{bytes}") } else { String::new() };
+        json!({
+            "name": folder_and_name(tag).1,
+            "tagType": "AtomicTag",
+            "valueSource": "opc",
+            "opcServer": "Ignition OPC UA Server",
+            "opcItemPath": format!("ns=1;s=[drumd]{}.{area}{}{length}", tag.unit, u32::from(tag.address) + 1),
+            "dataType": kind,
+            "readOnly": tag.access == Access::Read,
+            "documentation": tag.description(),
+        })
+    };
+    let folder = |tags: &[Tag]| {
+        let entries: Vec<Value> = source.in_one_order(tags).iter().map(entry).collect();
+        json!({ "name": folder_and_name(&tags[0]).0, "tagType": "Folder", "tags": entries })
+    };
+    json!({ "name": "drumd", "tagType": "Folder", "tags": source.by_unit().map(folder).collect::<Value>() })
+}
+
+const KEPWARE_COLUMNS: &str = "Tag Name,Address,Data Type,Respect Data Type,Client Access,Scan Rate,\
+    Scaling,Raw Low,Raw High,Scaled Low,Scaled High,Scaled Data Type,Clamp Low,Clamp High,Eng Units,\
+    Description,Negate Value";
+
+/// The tags of one device, which is one unit.
+pub fn kepware(source: &TagList, out: &mut impl Write) -> Result<(), Failure> {
+    if source.by_unit().count() > 1 {
+        return Err("a Kepware device is one Modbus unit: choose it with --unit".to_owned().into());
+    }
+    let mut csv = csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(out);
+    csv_row(&mut csv, KEPWARE_COLUMNS.split(','))?;
+    for tag in source.in_one_order(&source.tags) {
+        let mut address = format!("{}{:05}", tag.table.digit(), u32::from(tag.address) + 1);
+        let kind = match tag.kind {
+            Type::Bool => "Boolean",
+            Type::Uint16 => "Word",
+            Type::Int16 => "Short",
+            Type::Bcd16 => "BCD",
+            Type::Uint32 | Type::Uint32LowFirst => "DWord",
+            Type::Float32 => "Float",
+            Type::Text(bytes) => {
+                address += &format!(".{bytes}H");
+                "String"
+            }
+        };
+        // Kepware keeps names that begin with `_` for its own tags.
+        let name = folder_and_name(&tag).1;
+        let name = if name.starts_with('_') { format!("tag-{name}") } else { name };
+        let access = if tag.access == Access::Read { "RO" } else { "R/W" };
+        let description = spreadsheet_text(&tag.description());
+        let cells = [&name, &address, kind, "1", access, "100"].into_iter().chain([""; 9]);
+        csv_row(&mut csv, cells.chain([description.as_str(), ""]))?;
+    }
+    Ok(csv.flush()?)
 }

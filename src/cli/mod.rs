@@ -1,11 +1,9 @@
 //! The command line: one file for each command.
 
 mod args;
-mod chart;
 mod check;
 mod demo;
 mod drive;
-mod export;
 mod failure;
 mod get;
 mod history;
@@ -15,13 +13,11 @@ mod locate;
 mod man;
 mod map;
 mod probe;
-mod progress;
 mod remote;
 mod set;
 mod settings;
 mod simulate;
 mod status;
-mod terminal;
 mod test_output;
 mod verify;
 mod watch;
@@ -81,6 +77,6 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
             clap_complete::generate(shell, &mut Cli::command(), "drumd", &mut script);
             Ok(out.write_all(&script)?)
         }
-        Task::Reload => daemon::reload_socket::ask().map_err(Failure::Other),
+        Task::Reload => daemon::ask_for_reload().map_err(Failure::Other),
     }
 }

@@ -11,7 +11,7 @@ use crate::config::Scope;
 use crate::config::syntax::printable;
 use crate::map::naming::{self, Assignment, TagLookup};
 use crate::map::tag::Tag;
-use crate::map::{Access, Unit, remote};
+use crate::map::{Access, Unit, writes};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -43,12 +43,12 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
         Assignment::Commands(commands) => {
             commands.iter().try_for_each(|command| remote.send(*command))?;
             let command = commands.first().copied();
-            let write = command.and_then(|it| remote::write(it, program, word_order));
+            let write = command.and_then(|it| writes::write(it, program, word_order));
             (write.map(|(_, write)| write), command)
         }
         Assignment::Write(write) => {
             remote.write(tag.unit, write.clone())?;
-            let command = drum.and_then(|drum| remote::button_of(&write, drum));
+            let command = drum.and_then(|drum| writes::button_of(&write, drum));
             (Some(write), command)
         }
     };
@@ -69,11 +69,11 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
 }
 
 /// Whether a tag reads other than what was written to it.
-fn is_lost(write: &remote::ModbusWrite, tag: &Tag, cells: &[u16]) -> bool {
+fn is_lost(write: &writes::ModbusWrite, tag: &Tag, cells: &[u16]) -> bool {
     let written = match write {
-        remote::ModbusWrite::Coil(_, on) => vec![u16::from(*on)],
-        remote::ModbusWrite::Masked(_, mask, bits) => vec![u16::from(mask & bits != 0)],
-        remote::ModbusWrite::Registers(_, values) => values.clone(),
+        writes::ModbusWrite::Coil(_, on) => vec![u16::from(*on)],
+        writes::ModbusWrite::Masked(_, mask, bits) => vec![u16::from(mask & bits != 0)],
+        writes::ModbusWrite::Registers(_, values) => values.clone(),
     };
     tag.access != Access::Write && written != cells
 }

@@ -6,7 +6,7 @@ use super::failure::Failure;
 use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use crate::map::edits::Edit;
-use crate::modbus::document::Topic;
+use crate::modbus::query::Topic;
 use crate::report::table::Table;
 use crate::report::wording;
 

@@ -10,8 +10,8 @@ use crate::config::syntax::{duration, printable};
 use crate::config::{self, Diagnostics, Script};
 use crate::engine::Program;
 use crate::report::wording;
-use crate::simulate::selection::Selection;
-use crate::simulate::{Notice, Simulation, svg, trace};
+use crate::simulate::trace::{self, Selection};
+use crate::simulate::{Notice, Simulation, svg};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum TraceFormat {

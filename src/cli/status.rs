@@ -8,8 +8,8 @@ use super::locate::{File, Locator};
 use super::remote::{Connect, DrumReport, Remote};
 use crate::config::syntax::{name, printable};
 use crate::engine::Program;
+use crate::report::status::{DrumView, Overview};
 use crate::report::table::Table;
-use crate::report::view::{DrumView, Overview};
 use crate::report::wording;
 
 #[derive(Debug, clap::Args)]

@@ -3,26 +3,20 @@
 //! `syntax` parses single values, `tables` reads each table of the file, and `sheet` reads a chart
 //! kept as CSV. Every reader records its problems and goes on, so one run finds them all.
 
-mod document;
 mod field;
 mod hint;
 mod layout;
 mod limits;
 mod phrase;
-
-mod render;
 mod report;
 mod scope;
 mod script;
 mod shape;
 mod sheet;
 mod spelling;
-mod stopping;
-mod survey;
 pub mod syntax;
 mod tables;
 mod text;
-mod timers;
 mod traps;
 mod tree;
 mod usage;
@@ -34,23 +28,22 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use self::hint::suggest;
+use self::layout::Layout;
 pub use self::report::Diagnostics;
+use self::report::Report;
 pub use self::scope::{Scope, Sort};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::tables::device::{
     Device, Greeting, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
 };
-pub use self::tables::history::HistorySettings;
 pub use self::tables::line::{Framing, Line, Parity, Serial};
 pub use self::tables::policy::{Policy, Right, Role};
-pub use self::tables::service::{LogFormat, LogSettings, ServiceSettings, WordOrder};
-pub use self::tables::tls::TlsSettings;
+pub use self::tables::service::{
+    HistorySettings, LogFormat, LogSettings, ServiceSettings, TlsSettings, WordOrder,
+};
 pub use self::text::{Context, decode, environment, read_file};
+use self::tree::Document;
 pub use self::write::{Control, Target, real, switch, wide_number};
-
-use self::document::Document;
-use self::layout::Layout;
-use self::report::Report;
 use crate::engine::Program;
 
 /// A file that has passed every check.
@@ -113,7 +106,7 @@ fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Conf
     let scope = Scope::new(drafts.iter().map(|draft| &draft.chart), memory.is_some());
     let mut drivers: Vec<usage::Driver> = Vec::new();
     let (mut devices, wirings) = tables::device::read_all(&root, &scope, &mut drivers);
-    let charts = tables::draft::finish_all(drafts, &scope, &mut layout.store, report, &mut drivers);
+    let charts = tables::drum::finish_all(drafts, &scope, &mut layout.store, report, &mut drivers);
     let rungs = tables::rung::read_all(&root, &scope, &mut drivers);
 
     let mut program = Program::new(charts, rungs, wirings, memory, scope.timers(), layout.finish());
@@ -125,7 +118,7 @@ fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Conf
     usage::warn_of_double_drives(&drivers, &scope, report);
     usage::link_drums_to_devices(&mut program);
     usage::link_drums_to_readings(&mut program);
-    stopping::review(&root, &mut program, &mut devices);
+    usage::review(&root, &mut program, &mut devices);
     let devices = devices.into_iter().map(Arc::new).collect();
     let service = tables::service::read(&root, context, &program);
     Config { service, program: Arc::new(program), devices, warnings: Diagnostics::default() }

@@ -7,12 +7,11 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 
 use super::hint::suggest;
-use super::spelling::{STATES, Spelling};
+use super::spelling::{STATES, Spelling, TimerTable};
 use super::syntax::name;
 use super::syntax::parser::{Names, Term};
 use super::syntax::point::{self, Address};
 use super::syntax::step::StepNames;
-use super::timers::TimerTable;
 use crate::engine::{
     Bit, Chart, Delay, DrumId, DrumState, Expression, Formula, Program, Purpose, Recipes, Signal,
     Source, Timer, TimerId, Value,

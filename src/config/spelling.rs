@@ -1,13 +1,16 @@
-//! One way to write each name and condition, however the file spells it.
+//! One way to write each name, condition and timer, however the file spells it. Conditions that
+//! spell a timer alike share it.
 //!
 //! Shapes in state files depend on these, so what has been released must not change.
 
 use std::cell::Cell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::syntax::name;
 use super::syntax::parser::Term;
-use crate::engine::{DrumState, Expression, Formula, Signal, StepRange, Word, plc};
+use crate::engine::{
+    Delay, DrumState, Expression, Formula, Signal, StepRange, Timer, TimerId, Word, plc,
+};
 
 /// The words after a drum's name that a condition reads as its state.
 pub(super) const STATES: [(&str, DrumState); 4] = [
@@ -119,4 +122,58 @@ impl Spelling {
 /// Some steps, by number.
 pub fn range(StepRange { first, last }: StepRange) -> String {
     if first == last { first.to_string() } else { format!("{first}..{last}") }
+}
+
+const MAX_TIMERS: usize = 10_000;
+
+#[derive(Debug, Default)]
+pub struct TimerTable {
+    all: Vec<Timer>,
+    /// By subject and key.
+    by_text: HashMap<(String, String), TimerId>,
+    is_of_script: bool,
+}
+
+impl TimerTable {
+    /// A table that goes on from a program's timers, and shares none of them: a restart of the
+    /// service is none of the script's.
+    pub fn for_script(program_timers: Vec<Timer>) -> Self {
+        Self { all: program_timers, by_text: HashMap::new(), is_of_script: true }
+    }
+
+    pub fn all(&self) -> &[Timer] {
+        &self.all
+    }
+
+    pub fn find_or_add(
+        &mut self,
+        delay: Delay,
+        input: &Expression,
+        length: Formula,
+        spelling: &Spelling,
+    ) -> Result<TimerId, String> {
+        let watched = spelling.expression(input, &|index| self.all[index].key.clone());
+        let word = match delay {
+            Delay::On => "for",
+            Delay::Off => "within",
+            Delay::Crossing => "crosses",
+        };
+        let key = format!("({watched} {word} {})", spelling.formula(&length));
+        // A drum's own view of its set points is not everyone's, so the two can share no timer.
+        let watched = spelling.expression(input, &|index| self.all[index].subject.clone());
+        let subject = format!("({watched} {word}){}", spelling.own_setpoint(input));
+        let text = (subject.clone(), key.clone());
+        if let Some(&id) = self.by_text.get(&text) {
+            return Ok(id);
+        }
+        if self.all.len() == MAX_TIMERS {
+            return Err(format!("a service has at most {MAX_TIMERS} different timers"));
+        }
+
+        let id = TimerId::new(self.all.len());
+        self.by_text.insert(text, id);
+        let is_of_script = self.is_of_script;
+        self.all.push(Timer { delay, input: input.clone(), length, key, subject, is_of_script });
+        Ok(id)
+    }
 }

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::render::SourceText;
-use super::report::{Place, Report};
+use super::report::{Place, Report, SourceText};
 
 const MAX_BYTES: usize = 16 << 20;
 

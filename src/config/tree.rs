@@ -1,4 +1,4 @@
-//! The values of a file, each with the place where it was written.
+//! Parsing the TOML of a file into a tree of values, each with the place where it was written.
 //!
 //! The TOML library's own tree takes some thirty times the size of its text. So a file is parsed
 //! a drum at a time where it can be, and only this small tree is kept.
@@ -9,8 +9,14 @@ use std::ops::Range;
 use serde_json::Number;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Error};
+use toml_parser::Source;
+use toml_parser::lexer::TokenKind;
 
-use super::report::Place;
+use super::field::{Field, TomlTable};
+use super::hint::suggest;
+use super::report::{Place, Report, SourceText};
+use super::tables::service;
+use super::text::Context;
 
 #[derive(Debug)]
 pub struct TomlNode<'a> {
@@ -138,4 +144,182 @@ fn node<'a>(value: Spanned<DeValue<'a>>, locate: &impl Fn(Range<usize>) -> Place
         DeValue::Table(table) => TomlValue::Table(entries(table, locate)),
     };
     TomlNode { place, value }
+}
+
+const TABLES: [&str; 13] = [
+    "modbus", "engine", "state", "web", "log", "history", "tls", "role", "memory", "drum", "rung",
+    "bus", "device",
+];
+const PREFIX: &str = "DRUMD";
+const SEPARATOR: &str = "__";
+
+pub struct Document<'a> {
+    root: TomlNode<'a>,
+    /// Whether it was TOML throughout.
+    pub is_whole: bool,
+}
+
+impl<'a> Document<'a> {
+    pub fn parse(
+        text: &'a str,
+        start: Place,
+        context: &Context<'a>,
+        report: &Report,
+    ) -> Option<Self> {
+        let drums =
+            survey(text).map_err(|(span, excess)| report.error(start.at(span), excess)).ok()?;
+        let (mut root, errors) = parse(text, &drums, start);
+        report_syntax(text, &errors, start, report);
+        for entry in
+            root.entries()?.iter().filter(|it| errors.is_empty() && !TABLES.contains(&&*it.key))
+        {
+            report.error(
+                entry.place,
+                format!("unknown key `{}`: {}", entry.key, suggest(&entry.key, TABLES)),
+            );
+        }
+        apply_variables(&mut root, context.env, report);
+        Some(Self { root, is_whole: errors.is_empty() })
+    }
+
+    pub fn root<'b>(&'b self, report: &'b Report) -> TomlTable<'b> {
+        Field::root(&self.root, report)
+    }
+}
+
+/// Reports the first error of each line. The rest are the parser finding its feet.
+fn report_syntax(text: &str, errors: &[toml::de::Error], start: Place, report: &Report) {
+    let mut errors: Vec<_> =
+        errors.iter().map(|error| (error.span().unwrap_or(0..0), error.message())).collect();
+    errors.sort_by_key(|(span, _)| span.start);
+    let mut covered = 0;
+    for (span, message) in errors {
+        let at = text.floor_char_boundary(span.start);
+        if at < covered {
+            continue;
+        }
+        let line_start = text[..at].rfind('\n').map_or(0, |end| end + 1);
+        let line_end = text[at..].find('\n').map_or(text.len(), |end| at + end);
+        covered = line_end + 1;
+        let line = &text[line_start..line_end];
+        let hint = if line.contains(['“', '”', '„', '‘', '’']) {
+            "; use straight quotes (\"), not a word processor's curly ones"
+        } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+            "; the line has a no-break space or the like: type an ordinary space in its place"
+        } else if line.contains("True")
+            || line.contains("False")
+            || line.contains("TRUE")
+            || line.contains("FALSE")
+        {
+            "; true and false are written in lower case"
+        } else if line.contains('\\') {
+            "; put text that has a backslash in single quotes"
+        } else if message.contains("literal string") {
+            "; text and durations go in quotes, as in time = \"10s\""
+        } else {
+            ""
+        };
+        report.error(start.at(span), format!("this is not valid TOML: {message}{hint}"));
+    }
+}
+
+/// Overrides each key that has a variable. Those like no key, such as `DRUMD_CONFIG`, are left alone.
+fn apply_variables<'a>(root: &mut TomlNode<'a>, env: &'a [(String, String)], report: &Report) {
+    let name_of =
+        |(table, key): (&str, &str)| format!("{PREFIX}_{table}{SEPARATOR}{key}").to_uppercase();
+    for (name, value) in env {
+        let upper = name.to_uppercase();
+        let lacks_an_underscore =
+            || service::keys().any(|key| name_of(key).replace(SEPARATOR, "_") == upper);
+        if !upper.starts_with(&format!("{PREFIX}_"))
+            || !(upper.contains(SEPARATOR) || lacks_an_underscore())
+        {
+            continue;
+        }
+        let place = report.add(SourceText::Variable { name: name.clone(), value: value.clone() });
+        let Some((table, key)) = service::keys().find(|&key| name_of(key) == upper) else {
+            report.error(
+                place,
+                format!("unknown variable: {}", suggest(name, service::keys().map(name_of))),
+            );
+            continue;
+        };
+        if let Some(node) = root.slot(table, place).and_then(|table| table.slot(key, place)) {
+            *node = TomlNode { place, value: TomlValue::Variable(value) };
+        }
+    }
+}
+
+/// How many brackets and dots may lead to a value.
+const DEEPEST: usize = 32;
+/// The most entries of one list or table. A good one has at most 10,000 rungs.
+const LONGEST: usize = 50_000;
+/// The most items of all lists together that are not text.
+const MOST_ITEMS: usize = 1_000_000;
+
+/// A list or a table that is open.
+#[derive(Default)]
+struct Level {
+    is_list: bool,
+    /// The brackets and dots that lead to it.
+    depth: usize,
+    /// The dots of the key that is being read in it.
+    dots: usize,
+    entries: usize,
+}
+
+/// Where each `[[drum]]` begins, or else where the text passes a limit, and which.
+pub fn survey(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
+    let mut drums = Vec::new();
+    let mut outer: Vec<Level> = Vec::new();
+    let mut level = Level::default();
+    let mut items = 0;
+    let mut before = TokenKind::Newline;
+    for token in Source::new(text).lex() {
+        let kind = token.kind();
+        let at = token.span().start();
+        let begins_item =
+            level.is_list && matches!(before, TokenKind::Comma | TokenKind::LeftSquareBracket);
+        match kind {
+            TokenKind::Whitespace | TokenKind::Comment => continue,
+            TokenKind::Newline if !outer.is_empty() => continue,
+            TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket => {
+                if outer.is_empty() && before == TokenKind::Newline {
+                    level.entries = 0;
+                    drums.extend(text[at..].starts_with("[[drum]]").then_some(at));
+                }
+                let inner = Level {
+                    is_list: kind == TokenKind::LeftSquareBracket,
+                    depth: level.depth + level.dots + 1,
+                    ..Level::default()
+                };
+                outer.push(std::mem::replace(&mut level, inner));
+            }
+            TokenKind::RightSquareBracket | TokenKind::RightCurlyBracket => {
+                level = outer.pop().unwrap_or(level)
+            }
+            TokenKind::Dot => level.dots += 1,
+            TokenKind::Equals => level.entries += 1,
+            TokenKind::Comma | TokenKind::Newline => {
+                level.entries += usize::from(level.is_list);
+                level.dots = 0;
+            }
+            _ => {}
+        }
+        items += usize::from(begins_item && kind.encoding().is_none());
+        before = kind;
+        let excess = if level.depth + level.dots > DEEPEST {
+            format!(
+                "keys and brackets are nested over {DEEPEST} deep here: is a closing bracket missing above?"
+            )
+        } else if level.entries > LONGEST {
+            format!("a list or a table has at most {LONGEST} entries")
+        } else if items > MOST_ITEMS {
+            format!("the lists of a file have at most {MOST_ITEMS} items that are not text")
+        } else {
+            continue;
+        };
+        return Err((at..token.span().end(), excess));
+    }
+    Ok(drums)
 }

@@ -13,38 +13,35 @@
 //!
 //! Scans run on the main thread, so that it alone can be given real-time priority.
 
-mod error;
-mod listeners;
 mod reload;
-pub mod reload_socket;
 mod scan;
-mod signals;
 mod state;
 mod supervisor;
 mod systemd;
 
+use std::io;
+use std::net::{SocketAddr, TcpListener};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::oneshot;
+use tokio::sync::{mpsc, oneshot};
 use tracing::info;
 
-pub use self::error::Error;
-pub use self::listeners::Addresses;
-use self::listeners::Listeners;
+pub use self::reload::ask as ask_for_reload;
 use self::reload::{Reloader, announce};
-use self::signals::{Signals, Stop};
 pub use self::supervisor::Plant;
-use self::supervisor::Supervisor;
-use crate::config::Config;
+use self::supervisor::{Signals, Stop, Supervisor};
+use crate::config::{Config, ServiceSettings};
 use crate::engine::Engine;
-use crate::remote_io;
-use crate::runtime::access::Credentials;
+use crate::runtime::access::{CredentialError, Credentials};
 use crate::runtime::log::Log;
+use crate::runtime::sockets::{self, ListenError};
 use crate::runtime::threads::{Background, runtime};
 use crate::runtime::{Controller, Storage};
 use crate::storage::history::{Location, Recorder};
+use crate::storage::state::OpenError;
+use crate::{modbus, remote_io, web};
 
 /// How long the service waits for its last save.
 const LAST_SAVE: Duration = Duration::from_secs(5);
@@ -147,4 +144,98 @@ fn serve(
         Some(Stop { name, was_asked: false, .. }) => Err(Error::Signal(name)),
         _ => Ok(()),
     }
+}
+
+/// Why the service could not start, or did not stop cleanly.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// An address cannot be listened on.
+    #[error(transparent)]
+    Listen(#[from] ListenError),
+    /// The state folder cannot be used.
+    #[error(transparent)]
+    State(#[from] OpenError),
+    /// There is no state folder.
+    #[error("there is nowhere to keep the state, as HOME is not set: set state.dir")]
+    NoStateFolder,
+    /// A token, a key or a certificate cannot be used.
+    #[error(transparent)]
+    Credentials(#[from] CredentialError),
+    /// The last save failed.
+    #[error("the last state could not be saved, so a restart will find an earlier one")]
+    Unsaved,
+    /// A signal stopped it that nobody sends for that purpose.
+    #[error("it was stopped by {0}")]
+    Signal(&'static str),
+    /// A thread, timer or the like cannot be had.
+    #[error("the system refused a resource: {0}")]
+    System(#[from] io::Error),
+}
+
+/// Where a service listens.
+#[derive(Clone, Copy, Debug)]
+pub struct Addresses {
+    /// For Modbus.
+    pub modbus: SocketAddr,
+    /// For HTTP.
+    pub web: Option<SocketAddr>,
+}
+
+pub struct Listeners {
+    modbus: TcpListener,
+    secure: Option<TcpListener>,
+    web: Option<TcpListener>,
+}
+
+impl Listeners {
+    pub fn bind(settings: &ServiceSettings) -> Result<Self, ListenError> {
+        let optional = |key: &'static str, address: Option<SocketAddr>| {
+            address.map(|it| sockets::listen(key, it)).transpose()
+        };
+        Ok(Self {
+            modbus: sockets::listen("modbus.listen", settings.listen)?,
+            secure: optional("modbus.secure_listen", settings.secure_listen)?,
+            web: optional("web.listen", settings.web_listen)?,
+        })
+    }
+
+    pub fn addresses(&self) -> io::Result<Addresses> {
+        let web = self.web.as_ref().map(TcpListener::local_addr).transpose()?;
+        Ok(Addresses { modbus: self.modbus.local_addr()?, web })
+    }
+
+    pub fn serve(self, controller: &Arc<Controller>, history: Location) -> io::Result<()> {
+        let config = controller.config();
+        let own = || Arc::clone(controller);
+        let (secured, arrivals) = mpsc::channel(1);
+        let address =
+            spawn("modbus", self.modbus, |listener| modbus::serve(own(), listener, arrivals))?;
+        info!(%address, drums = config.program.charts.len(), "listening for Modbus TCP");
+        if let Some(listener) = self.secure {
+            let address = spawn("handshakes", listener, |listener| {
+                modbus::handshakes::serve(own(), listener, secured)
+            })?;
+            info!(%address, "listening for Modbus/TCP Security");
+        }
+        if let Some(listener) = self.web {
+            let address = spawn("web", listener, |listener| web::serve(own(), history, listener))?;
+            info!(%address, "listening for HTTP{}", if config.service.https { "S" } else { "" });
+        }
+        Ok(())
+    }
+}
+
+fn spawn<F>(
+    name: &str,
+    listener: TcpListener,
+    serve: impl FnOnce(tokio::net::TcpListener) -> F,
+) -> io::Result<SocketAddr>
+where
+    F: Future<Output = ()> + Send + 'static,
+{
+    let address = listener.local_addr()?;
+    let runtime = runtime()?;
+    let server = serve(runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?);
+    std::thread::Builder::new().name(name.into()).spawn(move || runtime.block_on(server))?;
+    Ok(address)
 }

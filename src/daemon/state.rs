@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tracing::{info, warn};
 
-use super::error::Error;
+use super::Error;
 use crate::config::{Config, ServiceSettings};
 use crate::engine::{Engine, Note, Snapshot};
 use crate::map::edits;

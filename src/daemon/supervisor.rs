@@ -1,18 +1,21 @@
-//! Signals, systemd and the chores of each second.
+//! Signals, systemd and the housekeeping of each second. No signal that can be caught may end the
+//! service with an output on.
 
 use std::convert::Infallible;
 use std::future::pending;
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::select_all;
+use rustix::process::Signal as Number;
 use tokio::net::{UnixListener, UnixStream};
-use tokio::signal::unix::Signal;
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{MissedTickBehavior, interval, sleep};
 use tracing::{error, info, warn};
 
 use super::reload::{self, Reloader};
-use super::signals::{Signals, Stop};
-use super::{reload_socket, systemd};
+use super::systemd;
 use crate::engine::{Command, Engine};
 use crate::runtime::Controller;
 use crate::runtime::log::Log;
@@ -41,7 +44,7 @@ impl Supervisor {
     pub async fn run(self, ready: impl FnOnce()) -> Stop {
         let Self { controller, log, reloader, signals: Signals { mut stops, hangup }, plant } =
             self;
-        let socket = reload_socket::listen()
+        let socket = reload::listen()
             .and_then(|it| it.inspect_err(|error| warn!("only SIGHUP can reload: {error}")).ok());
         systemd::notify(systemd::READY);
         ready();
@@ -90,7 +93,7 @@ async fn reloads(
             &refusal.map(|why| format!("The last reload was refused: {why}")).unwrap_or_default(),
         );
         if let Some(asker) = asker {
-            tokio::spawn(reload_socket::answer(asker, outcome));
+            tokio::spawn(reload::answer(asker, outcome));
         }
     }
 }
@@ -140,5 +143,67 @@ async fn chores(controller: &Controller, log: &Log) -> Infallible {
             error!("storage is failing: a save has been under way for over 500 ms");
         }
         log.report_omissions();
+    }
+}
+
+/// Those that stop the service, and whether that was asked for. systemd's watchdog sends SIGABRT.
+const STOPS: [Stop; 8] = [
+    Stop { number: Number::TERM, name: "SIGTERM", was_asked: true },
+    Stop { number: Number::INT, name: "SIGINT", was_asked: true },
+    Stop { number: Number::QUIT, name: "SIGQUIT", was_asked: true },
+    Stop { number: Number::POWER, name: "SIGPWR", was_asked: true },
+    Stop { number: Number::ABORT, name: "SIGABRT", was_asked: false },
+    Stop { number: Number::XCPU, name: "SIGXCPU", was_asked: false },
+    Stop { number: Number::SYS, name: "SIGSYS", was_asked: false },
+    Stop { number: Number::TRAP, name: "SIGTRAP", was_asked: false },
+];
+
+/// Those that would end the process, and mean nothing to it. SIGXFSZ should only fail a save.
+const IGNORED: [Number; 8] = [
+    Number::USR1,
+    Number::USR2,
+    Number::ALARM,
+    Number::VTALARM,
+    Number::PROF,
+    Number::IO,
+    Number::STKFLT,
+    Number::XFSZ,
+];
+
+/// A signal that stops the service.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    number: Number,
+    pub name: &'static str,
+    /// If not, the service exits with a failure, so that systemd starts it again.
+    pub was_asked: bool,
+}
+
+pub struct Stops(Vec<Signal>);
+
+impl Stops {
+    pub async fn next(&mut self) -> Stop {
+        let (_, index, _) = select_all(self.0.iter_mut().map(|it| Box::pin(it.recv()))).await;
+        STOPS[index]
+    }
+}
+
+pub struct Signals {
+    pub stops: Stops,
+    pub hangup: Signal,
+}
+
+impl Signals {
+    pub fn catch() -> io::Result<Self> {
+        let catch = |number: i32| signal(SignalKind::from_raw(number));
+        // A handler stays for good, though nobody listens to it.
+        for number in
+            IGNORED.map(Number::as_raw).into_iter().chain(libc::SIGRTMIN()..=libc::SIGRTMAX())
+        {
+            drop(catch(number)?);
+        }
+        let stops =
+            STOPS.iter().map(|stop| catch(stop.number.as_raw())).collect::<io::Result<_>>()?;
+        Ok(Self { stops: Stops(stops), hangup: signal(SignalKind::hangup())? })
     }
 }

@@ -12,21 +12,18 @@
 //! | `drum` | One drum's state and rules |
 //! | `retained` | What outlives a restart or a reload |
 
-mod check;
 mod command;
 mod devices;
 mod drum;
 mod event;
 mod fingerprint;
-mod links;
 mod logic;
 mod memory;
 mod observe;
 mod program;
 mod rehearsal;
-mod retained;
+pub mod retained;
 mod scan;
-mod traces;
 mod write;
 
 use std::collections::BTreeMap;
@@ -34,55 +31,53 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use self::command::{Button, Coil, Command, ErrorKind, LinkNews, Order, Refusal};
+use self::devices::{LinkState, Links};
+use self::drum::Drum;
 pub use self::drum::earliest;
 #[cfg(test)]
 pub use self::drum::inhibit::{IGNORED_INHIBIT, Inhibit};
 pub use self::drum::reasons::{BlockedReason, Reasons};
+use self::drum::settings::LastGood;
 pub use self::drum::settings::Settings;
 pub use self::drum::status::{Fault, Link, Mode, Status};
 #[cfg(test)]
 pub use self::event::Cause;
 pub use self::event::{Change, Event, StepVisit};
+use self::logic::causes::Causes;
+use self::logic::schedule::Schedule;
 pub use self::logic::segment::Segment;
+use self::logic::timers::Timers;
+use self::logic::work_queue::WorkQueue;
+use self::memory::image::Image;
 pub use self::memory::plc;
+use self::memory::store::Watch;
 pub use self::memory::store::{Bit, Store, Word};
+use self::program::attributes::Attributes;
 pub use self::program::bank::{Bank, Pattern};
 pub use self::program::chart::{
-    Chart, Controls, MAX_COUNTS, MAX_TIME_MS, OutputRule, Shape, UnstoppedOutput,
+    Chart, Controls, Kind, MAX_COUNTS, MAX_TIME_MS, MaskStyle, OnComplete, OnRestart, OutputRule,
+    Shape, UnstoppedOutput,
 };
-pub use self::program::condition::{Condition, Delay, Expression, Timer};
-pub use self::program::figures;
-pub use self::program::flag::{Counter, Flag};
-pub use self::program::formula::Purpose;
-pub use self::program::formula::{Comparison, Formula, Operator, Quantity, Relation, Source};
+pub use self::program::condition::{
+    Condition, Delay, DrumState, Expression, Signal, StepRange, Timer,
+};
+pub use self::program::flow::Stopped;
+pub use self::program::formula::{
+    Comparison, Formula, Operator, Purpose, Quantity, Relation, Source,
+};
 pub use self::program::ids::{DeviceId, DrumId, MAX_STEPS, StepNumber, TimerId, UnitId};
-pub use self::program::kind::{Kind, MaskStyle, OnComplete, OnRestart};
-pub use self::program::rung::Rung;
-pub use self::program::signal::{DrumState, Signal, StepRange};
+use self::program::influence::Influence;
+pub use self::program::rung::{Counter, Flag, Rung};
+use self::program::solve_order::{DependencyGraph, Node};
 pub use self::program::step::{Assignment, Entry, Goto, Loop, Onward, Step, StepOptions};
-pub use self::program::stopped::Stopped;
 pub use self::program::trace::{Trace, TraceSort};
 pub use self::program::value::{
     MAX_VALUES, Measure, Ramp, Real, Recipe, Recipes, SetpointRule, Value,
 };
-pub use self::program::{CounterWord, Memory, Program, Wiring};
-pub use self::retained::note::Note;
+pub use self::program::{CounterWord, Memory, Program, Wiring, figures};
+pub use self::retained::Note;
 pub use self::retained::reload::Conflict;
 pub use self::retained::snapshot::Snapshot;
-
-use self::drum::Drum;
-use self::drum::settings::LastGood;
-use self::links::{LinkState, Links};
-use self::logic::causes::Causes;
-use self::logic::schedule::Schedule;
-use self::logic::timers::Timers;
-use self::logic::work_queue::WorkQueue;
-use self::memory::image::Image;
-use self::memory::watch::Watch;
-use self::program::attributes::Attributes;
-use self::program::dependency_graph::DependencyGraph;
-use self::program::influence::Influence;
-use self::program::node::Node;
 
 /// Counters that go up whenever something worth saving changes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

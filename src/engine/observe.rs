@@ -1,11 +1,11 @@
-//! Reading an engine. Nothing here changes it.
+//! Reading an engine, and following its traces as they change.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::command::{Coil, Command, Order};
-use super::drum::condition_values::ConditionValues;
 use super::drum::reasons::{ExplainContext, Reasons};
+use super::drum::sensing::ConditionValues;
 use super::drum::settings::Settings;
 use super::drum::status::{Link, Status};
 use super::logic::reader::Reader;
@@ -13,13 +13,12 @@ use super::logic::segment::Segment;
 use super::logic::terms::{Explainer, Tense};
 use super::memory::image::View;
 use super::memory::plc;
-use super::memory::store::Word;
+use super::memory::store::{Watch, Word};
 use super::program::Program;
-use super::program::condition::{Condition, Facts};
-use super::program::formula::Purpose;
-use super::program::formula::Source;
+use super::program::condition::{Condition, DrumState, Facts, Signal};
+use super::program::formula::{Purpose, Source};
 use super::program::ids::{DeviceId, DrumId};
-use super::program::signal::{DrumState, Signal};
+use super::program::trace::TraceSort;
 use super::{Engine, Phase, Revision, earliest};
 
 impl Engine {
@@ -235,5 +234,22 @@ impl Engine {
     #[cfg(test)]
     pub fn has_running_timer(&self) -> bool {
         self.timers.schedule().earliest().is_some()
+    }
+}
+
+impl Engine {
+    /// Begins to follow them, or begins again. At first, all of them count as changed.
+    pub fn follow_traces(&mut self) {
+        let program = &self.program;
+        let traces = program.drums().flat_map(|(id, _)| program.traces(id));
+        let bits = traces.filter(|trace| trace.sort != TraceSort::Value);
+        let spans = bits.flat_map(|trace| program.places.spans(trace.signal));
+        self.watch.get_or_insert_with(|| Watch::new(&program.initial, spans)).note_all();
+    }
+
+    /// Takes one word in which any of them has changed, with its value.
+    pub fn take_traced_word(&mut self) -> Option<(Word, u16)> {
+        let word = self.watch.as_mut()?.take()?;
+        Some((word, self.image.values().word(word)))
     }
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Engine;
+use super::devices::{LinkState, Links};
 use super::drum::status::Link;
-use super::links::{LinkState, Links};
 use super::program::formula::Formula;
 use super::program::ids::DrumId;
 

@@ -5,13 +5,11 @@
 
 use std::time::Duration;
 
-use super::drum::condition_values::Stage;
-use super::drum::context::Context;
-use super::drum::turn::Turn;
+use super::drum::sensing::Stage;
+use super::drum::turn::{Context, Turn};
 use super::drum::{Drum, STALL};
 use super::event::Event;
 use super::logic::causes::DelayedCause;
-use super::logic::flags;
 use super::logic::reader::Reader;
 use super::logic::rungs::{self, IfUnknown};
 use super::logic::timers::{Moment, Run};
@@ -19,12 +17,10 @@ use super::memory::image::{Image, Permit, View};
 use super::memory::plc;
 use super::memory::quality::Quality;
 use super::program::bank::Pattern;
-use super::program::condition::Condition;
-use super::program::dependency_graph::Rank;
+use super::program::condition::{Condition, Span};
 use super::program::formula::Purpose;
 use super::program::ids::{DeviceId, DrumId, TimerId};
-use super::program::node::Node;
-use super::program::signal::Span;
+use super::program::solve_order::{Node, Rank};
 use super::{Engine, Phase, earliest};
 
 impl Engine {
@@ -348,19 +344,19 @@ impl Engine {
                 }
             }
             Node::Latch(drum, index) => {
-                flags::solve_latch(&program.chart(drum).flags[index], program, image, permit);
+                rungs::solve_latch(&program.chart(drum).flags[index], program, image, permit);
             }
             Node::Pulse(drum, index) => {
                 let flag = &program.chart(drum).flags[index];
                 let is_found = is_found(&flag.set, image);
-                if flags::solve_pulse(flag, program, image, permit, is_found) {
+                if rungs::solve_pulse(flag, program, image, permit, is_found) {
                     self.pulses.push(flag.bit);
                 }
             }
             Node::Counter(drum, index) => {
                 let counter = &program.chart(drum).counters[index];
                 let is_found = is_found(&counter.up, image);
-                flags::solve_counter(counter, program, image, permit, is_found);
+                rungs::solve_counter(counter, program, image, permit, is_found);
             }
             Node::Timer(id) => self.solve_timer(id, permit, is_initialising),
             Node::Drum(id) => self.solve_drum(id, stage, is_oscillating, report),

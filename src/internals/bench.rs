@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use crate::config::{Config, HistorySettings, Script};
 use crate::engine::{Engine, TraceSort};
-use crate::storage::history::row::{EventRow, PendingRow, Series};
 use crate::storage::history::writer::Writer;
-use crate::storage::history::{Location, clock};
+use crate::storage::history::{EventRow, Location, PendingRow, Series, clock};
 use crate::storage::state::format;
 
 /// An engine whose drums have all been started.

@@ -9,14 +9,14 @@ use crate::config::syntax::duration;
 use crate::config::{Config, Context, Framing, Line, Script};
 use crate::engine::{Engine, Snapshot};
 use crate::map::tags;
-use crate::modbus::dispatch::Dispatcher;
-use crate::modbus::frame::{self, Framer, Front};
+use crate::modbus::codec::{self, Framer, Front};
+use crate::modbus::server::Dispatcher;
 use crate::remote_io::framing::{Adu, Inbox};
 use crate::remote_io::master::{Action, Master};
 use crate::remote_io::station::Station;
 use crate::runtime::access::Peer;
 use crate::runtime::{Controller, Storage};
-use crate::simulate::selection::Selection;
+use crate::simulate::trace::Selection;
 use crate::simulate::{Simulation, svg};
 use crate::storage::state::format;
 
@@ -84,7 +84,7 @@ pub fn frames(bytes: &[u8]) {
         let before = state();
         let mut reply = Vec::new();
         dispatcher
-            .answer(&[frame::Frame { transaction: 7, unit, function, data: &data }], &mut reply);
+            .answer(&[codec::Frame { transaction: 7, unit, function, data: &data }], &mut reply);
         assert!(reply.len() <= 260);
         assert_eq!(reply[..7], [0, 7, 0, 0, 0, (reply.len() - 6) as u8, unit]);
         if reply[7] >= 0x80 {

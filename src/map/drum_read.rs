@@ -3,10 +3,9 @@
 use std::cell::LazyCell;
 use std::ops::Range;
 
+use super::Map;
 use super::layout::{self, BitItem, COILS, MapRow, REGISTERS, StatusBit, WordItem};
-use super::unit::Map;
-use super::value;
-use super::words::split;
+use super::value::{self, split};
 use crate::engine::{Chart, DeviceId, DrumId, Link, MAX_STEPS, Mode, Settings, Status, StepNumber};
 use crate::report::wording;
 

@@ -1,10 +1,9 @@
 //! Turning a write to a drum's unit into commands.
 
+use super::Map;
 use super::drum_read::{counts, slot};
 use super::layout::{BitItem, COILS, REGISTERS, WordItem, locate};
-use super::unit::Map;
-use super::value::{from_float, from_word, to_float, to_word};
-use super::words::join;
+use super::value::{from_float, from_word, join, to_float, to_word};
 use crate::engine::{
     Coil, Command, CounterWord, DrumId, ErrorKind, MAX_COUNTS, Order, Purpose, Real, Refusal,
 };

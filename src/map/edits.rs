@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::remote::{self, ModbusWrite};
+use super::writes::{self, ModbusWrite};
 use crate::config::WordOrder;
 use crate::engine::{
     Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Settings, Value,
@@ -27,7 +27,7 @@ pub fn of_drum(engine: &Engine, id: DrumId, word_order: WordOrder) -> Vec<Edit> 
     let live = engine.settings(id);
     let mut edits = Vec::new();
     let mut add = |name: String, [file, value]: [String; 2], undo: &[Order]| {
-        let write = |order: &Order| remote::write(Command::Drum(id, *order), program, word_order);
+        let write = |order: &Order| writes::write(Command::Drum(id, *order), program, word_order);
         let undo = undo.iter().filter_map(write).map(|(_, write)| write).collect();
         edits.push(Edit { name, file, value, undo });
     };

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::unit::{BitTable, span};
+use super::{BitTable, span};
 use crate::engine::plc::{self, Area};
 use crate::engine::{Bit, Command, Engine, Refusal, Signal, Word};
 

@@ -1,8 +1,8 @@
 //! The names of `drumd get` and `drumd set`: every tag, and every name that a script can write.
 
 use super::layout::{Access, BitItem, WordItem};
-use super::remote::{self, ModbusWrite, coil, register};
 use super::tag::{Form, ModbusTable, Tag, Type};
+use super::writes::{self, ModbusWrite, coil, register};
 use super::{BitTable, Unit, memory};
 use crate::config::syntax::name;
 use crate::config::syntax::point::Address;
@@ -130,8 +130,8 @@ fn place(target: Target) -> (ModbusTable, u16) {
         Control::Preset => word(WordItem::Counter(CounterWord::Preset), 0),
         Control::Recipe => word(WordItem::Recipe, 0),
         Control::Heartbeat => word(WordItem::Heartbeat, 0),
-        Control::Time(step) => (ModbusTable::Holding, remote::time_address(step)),
-        Control::Mask(step) => (ModbusTable::Holding, remote::mask_address(step, 0)),
+        Control::Time(step) => (ModbusTable::Holding, writes::time_address(step)),
+        Control::Mask(step) => (ModbusTable::Holding, writes::mask_address(step, 0)),
         Control::Member(sort, index, _) => match sort {
             Sort::Input => bit(BitItem::Inputs, index),
             Sort::Output => bit(BitItem::Outputs, index),

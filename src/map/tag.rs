@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::layout::Access;
-use super::words::{join, split};
+use super::value::{join, split};
 use crate::config::syntax::duration;
 use crate::config::{self, WordOrder};
 use crate::engine::plc;

@@ -1,5 +1,6 @@
-//! A value in registers: as a 32-bit float, and as a 16-bit word times 10 for each of its decimals.
+//! Values in registers: 32 bits in two of them, a float, or a 16-bit word times 10 for each decimal.
 
+use crate::config::WordOrder;
 use crate::engine::Value;
 
 /// The word of a value that has none.
@@ -32,4 +33,17 @@ pub fn from_word(value: &Value, word: u16) -> f64 {
         NO_WORD => f64::NAN,
         word => value.imported(f64::from(word) / 10_f64.powi(value.decimals.into())),
     }
+}
+
+/// The two registers of a value.
+pub fn split(value: u32, order: WordOrder) -> [u16; 2] {
+    let high = (value >> 16) as u16;
+    let low = value as u16;
+    if order == WordOrder::HighFirst { [high, low] } else { [low, high] }
+}
+
+/// The value of two registers.
+pub fn join([first, second]: [u16; 2], order: WordOrder) -> u32 {
+    let [high, low] = if order == WordOrder::HighFirst { [first, second] } else { [second, first] };
+    u32::from(high) << 16 | u32::from(low)
 }

@@ -3,19 +3,20 @@
 //! It gathers the replies to pipelined requests into one write. What it holds is bounded: it reads
 //! no more while a client leaves its replies unread.
 
+use std::cell::Cell;
 use std::convert::Infallible;
 use std::io;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::task::coop;
 use tracing::{debug, warn};
 
-use super::courtesy;
-use super::dispatch::Dispatcher;
-use super::document::TagCache;
-use super::frame::{Framer, Front};
+use super::codec::{Framer, Front};
+use super::query::TagCache;
+use super::server::Dispatcher;
 use crate::runtime::{Client, CloseReason, Controller};
 
 /// Replies are sent once this many bytes of them wait.
@@ -102,7 +103,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         if self.replies.len() >= GATHERED {
             self.send(self.replies.len()).await?;
         }
-        courtesy::give_way();
+        give_way();
         // Each frame spends some of the task's turn, so a client that never pauses must share.
         for _ in 0..count {
             coop::consume_budget().await;
@@ -135,5 +136,26 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     fn note_stuck(&self, is_stuck: bool) {
         let since = || self.client.stuck.get().unwrap_or_else(|| self.controller.clock.now());
         self.client.stuck.set(is_stuck.then(since));
+    }
+}
+
+/// The core is offered after this many answers, if they came within [`BUSY`].
+const ANSWERS: u32 = 16;
+/// A slower server sleeps between requests anyway. It would only delay them by yielding.
+const BUSY: Duration = Duration::from_micros(400);
+
+thread_local! {
+    static COUNT: Cell<u32> = const { Cell::new(0) };
+    static SINCE: Cell<Option<Instant>> = const { Cell::new(None) };
+}
+
+/// Call after each answer, with no lock held.
+pub fn give_way() {
+    COUNT.set((COUNT.get() + 1) % ANSWERS);
+    if COUNT.get() == 0 {
+        if SINCE.get().is_some_and(|since| since.elapsed() < BUSY) {
+            std::thread::yield_now();
+        }
+        SINCE.set(Some(Instant::now()));
     }
 }

@@ -1,6 +1,6 @@
 //! Read Device Identification: function 43, MEI type 14.
 
-use super::request::DEVICE_IDENTIFICATION;
+use super::codec::DEVICE_IDENTIFICATION;
 use crate::engine::{Chart, ErrorKind, Program, Refusal};
 use crate::map::Unit;
 

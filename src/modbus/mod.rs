@@ -1,15 +1,12 @@
 //! The Modbus TCP server, plain and secure.
 
 mod admission;
+pub mod codec;
 mod connection;
-mod courtesy;
-mod denial;
-pub mod dispatch;
-pub mod document;
-pub mod frame;
 pub mod handshakes;
 pub mod identity;
-mod request;
+pub mod query;
+pub mod server;
 
 use std::sync::Arc;
 
@@ -18,8 +15,8 @@ use tokio::sync::mpsc::Receiver;
 use tracing::warn;
 
 use self::connection::Connection;
-use self::document::TagCache;
 use self::handshakes::Secured;
+use self::query::TagCache;
 use crate::runtime::access::Peer;
 use crate::runtime::{Controller, sockets};
 

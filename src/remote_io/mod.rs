@@ -2,36 +2,36 @@
 //!
 //! `master` and all that it uses are pure. Only `wire`, `dial` and `serial` touch the system.
 
-mod dial;
 pub mod framing;
-mod greeter;
 mod health;
-mod ledger;
 pub mod master;
 mod outputs;
-mod pace;
+mod outstanding;
 mod probe;
 mod request;
-mod serial;
-mod session;
 pub mod station;
 #[cfg(test)]
 mod tests;
-mod trouble;
+mod transport;
 mod turns;
-mod wire;
-mod worker;
 
 use std::collections::BTreeMap;
+use std::future::pending;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::select_all;
 use tokio::sync::watch;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout_at};
+use tracing::{error, info, warn};
 
+use self::health::{ECHOING, News};
+use self::master::Master;
 pub use self::probe::probe;
-use self::worker::{Orders, Worker};
+use self::station::Station;
+use self::transport::Wire;
+use crate::config::syntax::duration;
 use crate::config::{Device, Line};
 use crate::runtime::{Controller, Port};
 
@@ -126,4 +126,161 @@ async fn finish(tasks: Vec<LineTask>, deadline: Instant) -> Vec<String> {
         }
     }
     left_unsafe
+}
+
+/// What a line is to do.
+#[derive(Clone, Debug, Default)]
+pub struct Orders {
+    /// Its devices. Any other gets its safe pattern, and the task ends when none is left.
+    pub ports: Vec<Port>,
+    /// The service is stopping, or another line needs its address.
+    pub is_pressing: bool,
+}
+
+pub struct Worker {
+    controller: Arc<Controller>,
+    master: Master,
+    /// The port of each of the master's stations.
+    ports: BTreeMap<usize, Port>,
+    next_id: usize,
+    /// The devices that never accepted their safe pattern.
+    unsafe_devices: Vec<String>,
+}
+
+impl Worker {
+    pub fn new(controller: Arc<Controller>, line: Arc<Line>) -> Self {
+        Self {
+            controller,
+            master: Master::new(line),
+            ports: BTreeMap::new(),
+            next_id: 0,
+            unsafe_devices: Vec::new(),
+        }
+    }
+
+    /// Works until it has no device left. Returns those that never accepted their safe pattern.
+    pub async fn run(mut self, mut orders: watch::Receiver<Orders>) -> Vec<String> {
+        let mut wire = Wire::default();
+        self.assign(&orders.borrow_and_update().clone());
+        while !self.ports.is_empty() {
+            self.pass_on_outputs();
+            let clock = &self.controller.clock;
+            // Whatever the master does at once, it does with the newest orders and outputs.
+            tokio::select! {
+                biased;
+                Ok(()) = orders.changed() => self.assign(&orders.borrow_and_update().clone()),
+                () = any_change(&mut self.ports) => {}
+                () = wire.work(&mut self.master, || clock.now()) => {}
+            }
+            self.pass_on_news();
+        }
+        wire.finish(&self.master.line).await;
+        self.unsafe_devices
+    }
+
+    fn assign(&mut self, orders: &Orders) {
+        // What was read belongs to the blocks that it was read by.
+        self.pass_on_news();
+        let now = self.controller.clock.now();
+        let mut wanted = orders.ports.clone();
+        for (&id, port) in &mut self.ports {
+            let Some(station) = self.master.stations.get_mut(&id) else { continue };
+            let same =
+                wanted.iter().position(|new| new.device.identity() == port.device.identity());
+            if let Some(index) = same.filter(|_| !station.is_retiring()) {
+                *port = wanted.remove(index);
+                station.rewire(Arc::clone(&port.device), now);
+            } else {
+                let is_replaced =
+                    orders.ports.iter().any(|new| new.device.unit == port.device.unit);
+                self.master.retire(id, now, orders.is_pressing || is_replaced);
+            }
+        }
+        for port in wanted {
+            let station = Station::new(Arc::clone(&port.device), now);
+            self.master.stations.insert(self.next_id, station);
+            self.ports.insert(self.next_id, port);
+            self.next_id += 1;
+        }
+        if let Some(port) = orders.ports.first() {
+            self.master.line = Arc::clone(&port.device.line);
+        }
+    }
+
+    fn pass_on_outputs(&mut self) {
+        for (id, port) in &mut self.ports {
+            if let Some(station) = self.master.stations.get_mut(id) {
+                station.show(&port.image.borrow_and_update());
+            }
+        }
+    }
+
+    fn pass_on_news(&mut self) {
+        for (id, station) in &mut self.master.stations {
+            for news in station.health.news.drain(..) {
+                if let News::Unsafe(_) = news {
+                    self.unsafe_devices.push(station.device.name.clone());
+                }
+                pass_on(&self.controller, &self.ports[id], news);
+            }
+        }
+        self.master.stations.retain(|_, station| !station.is_done());
+        self.ports.retain(|id, _| self.master.stations.contains_key(id));
+    }
+}
+
+/// Returns when the outputs of any of the ports have changed.
+async fn any_change(ports: &mut BTreeMap<usize, Port>) {
+    let changes = ports.values_mut().map(|port| {
+        Box::pin(async {
+            // A stale port never changes again.
+            if port.image.changed().await.is_err() {
+                pending().await
+            }
+        })
+    });
+    select_all(changes).await;
+}
+
+fn pass_on(controller: &Controller, port: &Port, news: News) {
+    let device = &port.device.name;
+    let address = &port.device.line.address;
+    match &news {
+        News::Failing(why) => port.note_trouble(controller, Some(why.to_string())),
+        News::Online | News::Recovered => port.note_trouble(controller, None),
+        _ => {}
+    }
+    match news {
+        News::Read(blocks) => port.sense(controller, &blocks),
+        News::Good => {
+            controller.stats.exchanges.increment();
+            port.online(controller);
+        }
+        News::Failed => {
+            controller.stats.failed_exchanges.increment();
+            port.failed(controller);
+        }
+        News::Failing(why) => warn!(device, address, "device is failing: {why}"),
+        News::Online => info!(device, address, "device is online"),
+        News::Recovered => info!(device, "device answers again"),
+        News::Offline => {
+            let timeout = duration::show(port.device.timeout);
+            warn!(device, "device is offline: no whole good exchange for {timeout}");
+            port.offline(controller);
+        }
+        News::GreetingSkipped(why) => {
+            warn!(
+                device,
+                "going on without a write of on_connect, which it has taken before: {why}"
+            );
+        }
+        News::Echoing => {
+            warn!(device, address, "{ECHOING}");
+        }
+        News::Safe => info!(device, "device has the safe pattern"),
+        News::Unsafe(why) => {
+            let why = why.map_or("it did not answer in time".into(), |why| why.to_string());
+            error!(device, "device could not be sent the safe pattern: {why}");
+        }
+    }
 }

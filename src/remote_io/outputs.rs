@@ -4,8 +4,8 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::health::Trouble;
 use super::request::BlockWrite;
-use super::trouble::Trouble;
 use crate::config::{Device, RemoteTable};
 use crate::runtime::Shown;
 

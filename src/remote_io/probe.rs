@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::health::{ECHOING, News};
 use super::master::Master;
 use super::station::Station;
-use super::wire::Wire;
+use super::transport::Wire;
 use crate::config::Device;
 
 /// What is at each address of each `read` block, or else what went wrong.

@@ -1,6 +1,6 @@
 //! A request to a device, and which replies it accepts.
 
-use super::trouble::{Exception, Mismatch};
+use super::health::{Exception, Mismatch};
 use crate::config::{Device, Greeting, RemoteTable, Tolerance};
 
 const EXCEPTION: u8 = 0x80;

@@ -1,8 +1,8 @@
 //! How a drum is shown to people: its status document, the words in that, tables and diagrams.
 
-pub mod account;
+pub mod chart;
 pub mod diagram;
-pub mod outline;
+mod events;
+pub mod status;
 pub mod table;
-pub mod view;
 pub mod wording;

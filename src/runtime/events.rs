@@ -5,6 +5,7 @@
 
 use std::collections::{HashSet, VecDeque};
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -13,9 +14,9 @@ use tokio::sync::Notify;
 use tracing::{debug, info, trace, warn};
 
 use super::history::HistoryQueue;
-use super::record::{Author, Record};
 use super::stats::Stats;
-use crate::engine::{Change, Command, Engine, Event, Order};
+use crate::engine::{Change, Command, Engine, Event, Order, Program};
+use crate::report::wording::Described;
 
 /// How many events the page can show, beside those of faults that still stand.
 const KEPT: usize = 100;
@@ -200,5 +201,36 @@ fn log(record: &Record) {
         ) => {
             info!(drum, "{what}")
         }
+    }
+}
+
+/// The client that gave a command.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Author {
+    /// Its address.
+    pub address: SocketAddr,
+    /// The role that let it, if that has a name.
+    pub role: Option<Arc<str>>,
+}
+
+/// One recent event.
+#[derive(Clone, Debug)]
+pub struct Record {
+    /// When it happened.
+    pub at: SystemTime,
+    /// Who gave it, if it is a client's command.
+    pub author: Option<Author>,
+    /// The program in force then.
+    pub program: Arc<Program>,
+    /// What happened.
+    pub event: Event,
+    /// What set it off, if it is a fault.
+    pub first_out: String,
+}
+
+impl Record {
+    /// What happened, in words.
+    pub fn described(&self) -> Described<'_> {
+        Described { program: &self.program, event: self.event, first_out: &self.first_out }
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::{Condvar, Mutex};
 
-use super::record::Record;
+use super::events::Record;
 use crate::config::Config;
 use crate::engine::{Change, Engine, Event, Word};
 

@@ -6,18 +6,15 @@
 pub mod access;
 mod clients;
 mod clock;
+mod devices;
 mod events;
+mod guard;
 mod history;
-mod images;
-mod lease;
 pub mod log;
-mod ports;
-mod record;
 pub mod sockets;
 mod stats;
 mod storage;
 pub mod threads;
-mod troubles;
 
 use std::io;
 use std::sync::Arc;
@@ -30,19 +27,17 @@ use tokio::sync::watch;
 use self::access::{Credentials, Owners};
 pub use self::clients::{Client, Clients, CloseReason, Stamp};
 pub use self::clock::Clock;
-pub use self::events::Events;
+use self::devices::Images;
+pub use self::devices::{Port, Shown, Troubles};
+pub use self::events::{Events, Record};
+pub use self::guard::{Lease, Receipt, Rejection};
 pub use self::history::{HistoryQueue, Observation};
-use self::images::Images;
-pub use self::images::{Port, Shown};
-pub use self::lease::{Lease, Receipt, Rejection};
-pub use self::record::Record;
 pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
-pub use self::troubles::Troubles;
 use crate::config::Config;
 use crate::engine::{Chart, Command, Conflict, Engine, Event, Note, Program};
 use crate::map::Units;
-use crate::report::account::{Account, Sample};
+use crate::report::status::{Account, Sample};
 
 /// What the lock guards.
 struct Core {

@@ -3,9 +3,8 @@
 use std::io::{self, Write};
 use std::time::Duration;
 
-use super::observer::Observer;
-use super::selection::Selection;
-use super::{Notice, Simulation};
+use super::trace::Selection;
+use super::{Notice, Observer, Simulation};
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
 use crate::engine::{Coil, DrumId, Engine, Program, Signal, Trace, TraceSort};

@@ -8,9 +8,10 @@ use jiff::tz::TimeZone;
 use super::rig::Rig;
 use crate::config::HistorySettings;
 use crate::engine::{Change, Event, TraceSort};
-use crate::storage::history::row::{EventRow, PendingRow, Series};
 use crate::storage::history::writer::Writer;
-use crate::storage::history::{History, HistoryError, Location, Window, cycles, diagram};
+use crate::storage::history::{
+    EventRow, History, HistoryError, Location, PendingRow, Series, Window, diagram, reader,
+};
 
 const SMALL: HistorySettings =
     HistorySettings { keep: Duration::from_secs(3600), max_size: 1_000_000 };
@@ -142,11 +143,11 @@ fn a_cycle_has_all_its_passes_and_none_of_an_abandoned_one_and_a_slow_step_stand
     Writer::open(&folder.1).unwrap().append(&mut rows, SMALL).unwrap();
     let reader = History::open(&folder.1).unwrap();
     let dwells = |since_ms: i64| -> Vec<Vec<i64>> {
-        let cycles = cycles::of_drum(&reader, "d", &Window { since_ms, ..ALL }).unwrap();
+        let cycles = reader::of_drum(&reader, "d", &Window { since_ms, ..ALL }).unwrap();
         cycles.iter().map(|cycle| cycle.steps.iter().map(|it| it.dwell_ms).collect()).collect()
     };
     assert_eq!((dwells(0), dwells(9)), (vec![vec![10, 20], vec![12, 43]], vec![vec![12, 43]]));
-    let habits = cycles::habits(&reader, "d").unwrap();
+    let habits = reader::habits(&reader, "d").unwrap();
     assert_eq!(
         Vec::from_iter(habits.iter().map(|it| (it.last_ms, it.usual_ms))),
         [(12, Some(11)), (60, Some(21))]

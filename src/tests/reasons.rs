@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, drum};
 use crate::engine::{Button, Command, DeviceId, LinkNews};
-use crate::report::account::command_name;
+use crate::report::status::command_name;
 
 const NAMES: &str = "inputs = ['a', 'b', 'c']
     readings = [{ name = 'temp', unit = '°C', decimals = 1 }]

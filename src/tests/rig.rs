@@ -11,9 +11,9 @@ use crate::engine::{
     Order, Real, Refusal, Signal, Snapshot, Status, earliest,
 };
 use crate::map::{Map, Unit};
-use crate::report::account::{Account, Sample};
-use crate::simulate::selection::Selection;
-use crate::simulate::{Simulation, trace};
+use crate::report::status::{Account, Sample};
+use crate::simulate::Simulation;
+use crate::simulate::trace::{self, Selection};
 
 pub const FIRST: usize = 0;
 

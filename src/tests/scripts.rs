@@ -157,7 +157,7 @@ fn a_lone_drums_own_bit_may_be_called_expect_or_then() {
 
 #[test]
 fn the_table_tells_of_a_completed_cycle_whatever_the_first_step_waits_for() {
-    use crate::simulate::selection::Selection;
+    use crate::simulate::trace::Selection;
     use crate::simulate::{Simulation, trace};
     let steps = "steps = [{ event = 'fill_complete' }, { time = '1s' }]";
     let config = super::rig::load(&super::rig::drum(&format!(

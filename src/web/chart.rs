@@ -4,14 +4,14 @@ use axum::extract::Path;
 use axum::{Extension, Json};
 use serde_json::{Value, json};
 
-use super::caller::{Caller, Refused};
+use super::routes::{Caller, Refused};
 use crate::config::Sort;
 use crate::engine::{
     self, Chart, Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Step,
 };
 use crate::map::edits;
-use crate::report::view::{self, Peg};
-use crate::report::{outline, wording};
+use crate::report::status::{self, Peg};
+use crate::report::{chart, wording};
 
 pub async fn chart(
     Extension(caller): Extension<Caller>,
@@ -49,7 +49,7 @@ pub async fn chart(
         "recipes": chart.recipes.all.iter().map(|recipe| recipe.name.as_str()).collect::<Value>(),
         "driven": driven,
         "edits": edits.into_iter().map(|edit| (edit.name, edit.file)).collect::<Value>(),
-        "logic": outline::logic(chart),
+        "logic": chart::logic(chart),
         "steps": steps.collect::<Value>(),
     })))
 }
@@ -88,7 +88,7 @@ fn step(
     time_ms: u32,
     mask: Pattern,
 ) -> Value {
-    let peg = |(index, _): &(usize, String)| match view::peg(chart, step, mask, *index) {
+    let peg = |(index, _): &(usize, String)| match status::peg(chart, step, mask, *index) {
         Peg::Masked if chart.releases() => 'r',
         Peg::Masked => 'm',
         Peg::Conditional => 'c',
@@ -97,13 +97,13 @@ fn step(
     };
     json!({
         "name": step.name,
-        "time": outline::time(step, time_ms),
+        "time": chart::time(step, time_ms),
         "has_own_time": !step.has_derived_time(),
         "event": step.event.as_ref().map(|event| &event.text),
-        "timeout": outline::timeout(step),
-        "entries": outline::entries(chart, step),
-        "settings": outline::settings(chart, step),
-        "route": outline::route(chart, step),
+        "timeout": chart::timeout(step),
+        "entries": chart::entries(chart, step),
+        "settings": chart::settings(chart, step),
+        "route": chart::route(chart, step),
         "has_exits": step.has_exits(),
         "mask": wording::mask(mask, chart.width()),
         "pegs": labels.iter().map(peg).collect::<String>(),

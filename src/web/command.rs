@@ -11,15 +11,14 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tracing::warn;
 
-use super::caller::{Caller, Refused};
-use super::survey;
+use super::drums;
+use super::routes::{Caller, Refused};
 use crate::config::syntax::printable;
 use crate::config::{Scope, WordOrder};
 use crate::engine::{Button, Command, DrumId, Order, Program};
 use crate::map::naming::{self, Assignment, TagLookup};
 use crate::map::{Unit, tags};
-use crate::report::account::{Sample, command_name};
-use crate::report::view::DrumView;
+use crate::report::status::{DrumView, Sample, command_name};
 use crate::report::wording;
 use crate::runtime::access::Peer;
 use crate::runtime::{Receipt, Rejection};
@@ -183,7 +182,7 @@ impl DrumRequest {
         let before = controller.account(&before, program.chart(*drum), program);
         let blocked_reason = commands.first().and_then(|command| before.blocked_reason(*command));
         let ignored = blocked_reason.or(is_lost.then_some(wording::DRIVEN));
-        Ok(Json(CommandReply { drum: survey::view(controller, &after, program, *drum), ignored })
+        Ok(Json(CommandReply { drum: drums::view(controller, &after, program, *drum), ignored })
             .into_response())
     }
 }

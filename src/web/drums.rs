@@ -1,12 +1,22 @@
-//! The drums as JSON.
+//! The drums as JSON, on request and as server-sent events.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 use axum::extract::Path;
+use axum::response::sse::{Event, Sse};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
+use futures_util::stream;
+use parking_lot::Mutex;
+use tokio::time::sleep;
 
-use super::caller::{Caller, Refused};
-use super::survey::{self, Survey};
-use crate::report::account::Sample;
+use super::routes::{Caller, Refused};
+use crate::config::Config;
+use crate::engine::{DeviceId, DrumId, Link, Program, Status};
+use crate::report::status::{DrumView, Overview, Sample};
+use crate::runtime::Controller;
 
 pub async fn all(Extension(caller): Extension<Caller>) -> Response {
     Json(Survey::take(&caller.controller).overview(&caller.controller)).into_response()
@@ -20,6 +30,107 @@ pub async fn one(
     let (program, id) = caller.find(&drum)?;
     let controller = &caller.controller;
     let sample = controller.with_program(&program, |lease| Sample::take(lease.engine(), id));
-    Ok(Json(survey::view(controller, &sample.ok_or_else(Refused::overtaken)?, &program, id))
+    Ok(Json(view(controller, &sample.ok_or_else(Refused::overtaken)?, &program, id))
         .into_response())
+}
+
+pub struct Survey {
+    pub config: Arc<Config>,
+    pub drums: Vec<Sample>,
+    pub links: Vec<Link>,
+    pub storage_failing: bool,
+}
+
+impl Survey {
+    pub fn take(controller: &Controller) -> Self {
+        controller.with(|lease| {
+            let engine = lease.engine();
+            let config = Arc::clone(lease.config());
+            let devices = (0..config.devices.len()).map(DeviceId::new);
+            Self {
+                drums: config.program.drums().map(|(id, _)| Sample::take(engine, id)).collect(),
+                links: devices.map(|device| engine.link(device)).collect(),
+                storage_failing: lease.storage_failing(),
+                config,
+            }
+        })
+    }
+
+    pub fn overview(&self, controller: &Controller) -> Overview<'_> {
+        let program = &self.config.program;
+        let drums =
+            program.drums().map(|(id, _)| view(controller, &self.drums[id.index()], program, id));
+        Overview { drums: drums.collect() }
+    }
+}
+
+/// The latest survey. Streams share it, so that many of them hold the engine no more than one.
+#[derive(Default)]
+pub struct Latest(Mutex<Option<(Instant, Arc<Survey>)>>);
+
+impl Latest {
+    /// A survey that is younger than `age`.
+    pub fn within(&self, age: Duration, controller: &Controller) -> Arc<Survey> {
+        let mut latest = self.0.lock();
+        latest.take_if(|(taken, _)| taken.elapsed() >= age);
+        let (_, survey) =
+            latest.get_or_insert_with(|| (Instant::now(), Arc::new(Survey::take(controller))));
+        Arc::clone(survey)
+    }
+}
+
+/// A sample of one drum, as its JSON has it.
+pub fn view<'a>(
+    controller: &Controller,
+    sample: &Sample,
+    program: &'a Program,
+    id: DrumId,
+) -> DrumView<'a> {
+    let chart = program.chart(id);
+    let account = controller.account(sample, chart, program);
+    let storage_failing = controller.storage.is_failing(controller.clock.now());
+    DrumView::new(&sample.status, &sample.values, account, chart, storage_failing)
+}
+
+/// How often the drums are looked at.
+const LOOK: Duration = Duration::from_millis(40);
+/// The longest silence, so that a client can tell a still drum from a dead link.
+const REPEAT: Duration = Duration::from_millis(500);
+
+pub async fn events(Extension(caller): Extension<Caller>) -> impl IntoResponse {
+    caller.usage.is_streaming.store(true, Relaxed);
+    let events = Sse::new(stream::unfold((caller, None), |(caller, last)| async move {
+        let survey = next(&caller, last).await;
+        let allowed = survey.config.service.policy.may_connect(caller.address.ip())
+            && caller.controller.is_scanning();
+        allowed.then(|| {
+            (
+                Event::default().json_data(survey.overview(&caller.controller)),
+                (caller, Some(survey)),
+            )
+        })
+    }));
+    // Without this, nginx holds the events back until it has a buffer full.
+    ([("x-accel-buffering", "no")], events)
+}
+
+/// Waits until more than time has changed since `last`, or until it is time to repeat.
+async fn next(caller: &Caller, last: Option<Arc<Survey>>) -> Arc<Survey> {
+    let Some(last) = last else { return Arc::new(Survey::take(&caller.controller)) };
+    let timeless = |sample: &Sample| {
+        let status =
+            Status { elapsed_ms: 0, dwell_ms: 0, remaining_ms: 0, heartbeat: 0, ..sample.status };
+        (status, sample.values.clone())
+    };
+    let repeat = Instant::now() + REPEAT;
+    loop {
+        sleep(LOOK).await;
+        let survey = caller.latest.within(LOOK / 2, &caller.controller);
+        let same = Arc::ptr_eq(&survey.config, &last.config)
+            && survey.storage_failing == last.storage_failing
+            && survey.drums.iter().map(timeless).eq(last.drums.iter().map(timeless));
+        if !same || Instant::now() >= repeat {
+            return survey;
+        }
+    }
 }

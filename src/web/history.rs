@@ -10,9 +10,9 @@ use jiff::tz::{Offset, TimeZone};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::caller::{Caller, Refused};
+use super::routes::{Caller, Refused};
 use crate::runtime::threads::offload;
-use crate::storage::history::{History, HistoryError, Window, clock, cycles, diagram};
+use crate::storage::history::{History, HistoryError, Window, clock, diagram, reader};
 
 const MOST_EVENTS: u32 = 100;
 const MOST_FAULTS: u32 = 30;
@@ -43,7 +43,7 @@ pub async fn summary(
         Ok(json!({
             "events": reader.latest(&drum, page.before.unwrap_or(i64::MAX), MOST_EVENTS)?,
             "faults": reader.faults(&drum, MOST_FAULTS)?,
-            "habits": cycles::habits(reader, &drum)?,
+            "habits": reader::habits(reader, &drum)?,
         }))
     });
     Ok(Json(summary.await?))

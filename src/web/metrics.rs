@@ -7,8 +7,8 @@ use axum::Extension;
 use axum::http::header;
 use axum::response::IntoResponse;
 
-use super::caller::Caller;
-use super::survey::Survey;
+use super::drums::Survey;
+use super::routes::Caller;
 use crate::engine::{DeviceId, Link, Status};
 use crate::runtime::{Controller, Histogram, Tally};
 

@@ -1,6 +1,5 @@
 //! The live page, its JSON and the metrics.
 
-mod caller;
 mod chart;
 mod command;
 mod drums;
@@ -9,7 +8,5 @@ mod metrics;
 mod routes;
 mod server;
 mod service;
-mod stream;
-mod survey;
 
 pub use self::server::serve;

@@ -18,9 +18,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tracing::{debug, warn};
 
-use super::caller::{Archive, Caller, Usage};
-use super::routes;
-use super::survey::Latest;
+use super::drums::Latest;
+use super::routes::{self, Archive, Caller, Usage};
 use crate::runtime::Controller;
 use crate::runtime::sockets::{self, Budget};
 use crate::storage::history::Location;

@@ -6,10 +6,10 @@ use axum::http::HeaderMap;
 use axum::{Extension, Json};
 use serde_json::{Value, json};
 
-use super::caller::{Caller, Refused};
+use super::routes::{Caller, Refused};
 use crate::config::{Config, Role};
 use crate::engine::{Change, Command, DeviceId, DrumId, Event, Link, LinkNews};
-use crate::report::account::Sample;
+use crate::report::status::Sample;
 use crate::report::wording;
 use crate::runtime::{Client, Controller, Record};
 use crate::storage::history::clock;

@@ -10,9 +10,9 @@ use crate::cli::failure::Failure;
 use crate::config::Config;
 use crate::config::syntax::printable;
 use crate::engine::{Chart, Kind, MAX_STEPS, Pattern, Program, StepNumber, UnitId};
-use crate::map::remote::{self, BLOCK, Block};
-use crate::modbus::document::Topic;
+use crate::map::writes::{self, BLOCK, Block};
 use crate::modbus::identity::{self, INPUTS, MEMORY, MODEL, NAME, OUTPUTS};
+use crate::modbus::query::Topic;
 
 /// A unit's identification objects, from its model on.
 type Objects = BTreeMap<u8, String>;
@@ -112,5 +112,5 @@ fn names(objects: &Objects, first: u8, least: usize) -> Vec<&str> {
 
 fn patterns(wire: &mut ModbusClient, unit: u8) -> Result<Vec<Pattern>, Failure> {
     let steps = block(wire, unit)?.steps().min(MAX_STEPS.into());
-    wire.patterns(unit, steps, |word| remote::pattern_address(StepNumber::FIRST, word))
+    wire.patterns(unit, steps, |word| writes::pattern_address(StepNumber::FIRST, word))
 }

@@ -11,7 +11,6 @@ use rustls::ClientConfig;
 use tokio_modbus::{ExceptionCode, Request};
 
 use self::wire::ModbusClient;
-use super::chart::StepRow;
 use super::demo;
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
@@ -20,12 +19,12 @@ use crate::config::{self, Config, Scope, WordOrder};
 use crate::engine::{
     Button, Coil, Command, DrumId, Order, Pattern, Program, Signal, Status, StepNumber,
 };
-use crate::map::remote::{self, Block, ModbusWrite};
 use crate::map::tag::Tag;
+use crate::map::writes::{self, Block, ModbusWrite};
 use crate::map::{Unit, tags};
-use crate::modbus::document::{Standing, Topic};
-use crate::report::account::Account;
-use crate::report::view::DrumView;
+use crate::modbus::query::{Standing, Topic};
+use crate::report::chart::StepRow;
+use crate::report::status::{Account, DrumView};
 use crate::runtime::access;
 use crate::runtime::sockets::reachable;
 
@@ -144,12 +143,12 @@ impl Remote {
         let block = block.ok_or_else(|| self.wire.stranger())?;
         let mut status = block.status(chart).ok_or_else(|| self.wire.stranger())?;
         status.mask =
-            self.wire.patterns(unit, 1, |word| remote::mask_address(status.step, word))?[0];
+            self.wire.patterns(unit, 1, |word| writes::mask_address(status.step, word))?[0];
         status.flags = Pattern::of(
-            self.wire.coils(unit, remote::flags_address(), chart.flags.len())?.into_iter(),
+            self.wire.coils(unit, writes::flags_address(), chart.flags.len())?.into_iter(),
         );
         let values =
-            remote::values(chart, self.word_order, |at, count| self.wire.words(unit, at, count))?;
+            writes::values(chart, self.word_order, |at, count| self.wire.words(unit, at, count))?;
         let account = account.unwrap_or_else(|| {
             // A link that fails here has failed for the next command too, which will say so.
             status.note_left_on(chart, |signal| self.level(signal).unwrap_or(false));
@@ -170,7 +169,7 @@ impl Remote {
     }
 
     fn level(&mut self, signal: Signal) -> Option<bool> {
-        let probe = remote::probe(signal, &self.program)?;
+        let probe = writes::probe(signal, &self.program)?;
         let word = *self.wire.words(probe.unit, probe.address, 1).ok()?.first()?;
         let (least, most) = probe.when_on;
         Some((least..=most).contains(&(word & probe.mask)))
@@ -181,8 +180,8 @@ impl Remote {
         let Some(&first) = steps.first() else { return Ok(Vec::new()) };
         let unit = self.program.chart(drum).unit.get();
         let masks =
-            self.wire.patterns(unit, steps.len(), |word| remote::mask_address(first, word))?;
-        let times = self.wire.words(unit, remote::time_address(first), 2 * steps.len())?;
+            self.wire.patterns(unit, steps.len(), |word| writes::mask_address(first, word))?;
+        let times = self.wire.words(unit, writes::time_address(first), 2 * steps.len())?;
         let times =
             times.as_chunks().0.iter().map(|halves| crate::map::join(*halves, self.word_order));
         Ok(steps
@@ -195,7 +194,7 @@ impl Remote {
 
     /// Gives a command.
     pub fn send(&mut self, command: Command) -> Result<(), Failure> {
-        let (unit, write) = remote::write(command, &self.program, self.word_order)
+        let (unit, write) = writes::write(command, &self.program, self.word_order)
             .ok_or_else(|| self.wire.stranger())?;
         match (self.try_write(unit, write)?, command) {
             (Ok(()), _) => Ok(()),

@@ -19,7 +19,7 @@ use tokio_rustls::TlsConnector;
 use crate::cli::failure::Failure;
 use crate::engine::Pattern;
 use crate::map::tag::{ModbusTable, Tag};
-use crate::modbus::document::{self, Topic};
+use crate::modbus::query::{self, Topic};
 use crate::runtime::threads::runtime;
 
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -102,7 +102,7 @@ impl ModbusClient {
         let mut bytes: Vec<u8> = Vec::new();
         while self.has_documents {
             let request =
-                Request::Custom(document::FUNCTION, topic.request(bytes.len() as u32).into());
+                Request::Custom(query::FUNCTION, topic.request(bytes.len() as u32).into());
             let reply = match self.call(unit, request)? {
                 Ok(Response::Custom(_, reply)) => reply,
                 Err(ExceptionCode::IllegalFunction) => break,

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::header::{Heading, is_duration};
+use super::{Heading, is_duration};
 
 /// Stands after the last line. It is missed only if a quote is never closed. Text holds no NUL.
 const END: &str = "\0";

@@ -4,22 +4,22 @@
 
 mod cell;
 mod grid;
-mod header;
 mod rows;
 
 use std::mem::discriminant;
 
+use unicode_normalization::UnicodeNormalization;
+
 use self::grid::{Grid, Row};
-use self::header::{Column, Heading};
 use self::rows::Sheet;
 use super::field::Field;
 use super::hint::suggest;
+use super::phrase::{Phrase, Resolver};
 use super::syntax::{duration, name, point};
 use super::tables::bank::Declaration;
+use super::tables::routes::GotoDraft;
 use super::tables::steps::StepDraft;
 use super::{Context, text};
-use crate::config::phrase::{Phrase, Resolver};
-use crate::config::tables::routes::GotoDraft;
 use crate::engine::{Purpose, Value};
 
 /// The outputs and steps of the sheet that `field` names. The outputs are `listed`, if the drum
@@ -49,7 +49,7 @@ pub(super) fn read(
         let message = format!(
             "row {}, column {}: a quote (\") is never closed",
             row.number,
-            header::letters(row.cells.len() - 1)
+            letters(row.cells.len() - 1)
         );
         report.error(start.at(row.span.clone()), message);
     }
@@ -84,7 +84,7 @@ pub(super) fn read(
             cells.any(|cell| !cell.is_empty() && cell::peg(cell).is_err())
         };
         let has_unit = units.and_then(|row| row.cells.get(index)).is_some_and(|it| !it.is_empty());
-        let is_time = header::is_duration(cell)
+        let is_time = is_duration(cell)
             && !is_output
             && (lacks_times || is_listed || has_unit || holds_text());
         let heading = if is_time { Some(Heading::Time(None)) } else { Heading::parse(cell) };
@@ -97,11 +97,10 @@ pub(super) fn read(
                 }
             }
             Some(heading) => {
-                let unit =
-                    units.and_then(|row| row.cells.get(index)).map(|cell| header::bare_unit(cell));
+                let unit = units.and_then(|row| row.cells.get(index)).map(|cell| bare_unit(cell));
                 with_unit(heading, unit).and_then(|heading| known_column(heading, &sheet.columns))
             }
-            None if header::is_for_notes(cell) && !is_output && (is_listed || holds_text()) => {
+            None if is_for_notes(cell) && !is_output && (is_listed || holds_text()) => {
                 Ok(Column::Ignored)
             }
             None if is_listed => listed_column(cell, &outputs, &sheet.columns),
@@ -111,8 +110,7 @@ pub(super) fn read(
                 Column::Output(vec![outputs.len() - 1])
             }),
         };
-        if !is_listed && matches!(column, Ok(Column::Output(_))) && header::is_unlikely_output(cell)
-        {
+        if !is_listed && matches!(column, Ok(Column::Output(_))) && is_unlikely_output(cell) {
             sheet.warn(
                 sheet.header,
                 index,
@@ -178,9 +176,9 @@ fn is_units(row: &Row, header: &Row) -> bool {
     let heading = |index: usize| Heading::parse(header.cells.get(index)?);
     let is_time = |index: usize| {
         matches!(heading(index), Some(Heading::Time(_) | Heading::Timeout(_)))
-            || header.cells.get(index).is_some_and(|cell| header::is_duration(cell))
+            || header.cells.get(index).is_some_and(|cell| is_duration(cell))
     };
-    let has_unit = |cell: &str| is_time_unit(&header::bare_unit(cell));
+    let has_unit = |cell: &str| is_time_unit(&bare_unit(cell));
     let is_numbered = |(index, cell): (usize, &str)| {
         heading(index) == Some(Heading::Step) && cell::whole(cell).is_some()
     };
@@ -244,7 +242,7 @@ fn listed_column(
     if bits.is_empty() {
         let known =
             outputs.iter().map(|output| output.name.as_str()).filter(|name| !name.is_empty());
-        let known = known.chain(header::known().map(|heading| heading as &str));
+        let known = known.chain(known_headings().map(|heading| heading as &str));
         return Err(format!("`{cell}` is not one of the drum's outputs: {}", suggest(cell, known)));
     }
     let column = Column::Output(bits);
@@ -252,5 +250,148 @@ fn listed_column(
         Err("there is already a column for this output".into())
     } else {
         Ok(column)
+    }
+}
+
+/// The heading of a column that is not an output. A duration's may give its unit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Heading {
+    Step,
+    Name,
+    Time(Option<String>),
+    Counts,
+    Event,
+    Timeout(Option<String>),
+    Mask,
+    Next,
+    End,
+    Goto,
+    OnTimeout,
+    OnResume,
+    SkipWhen,
+    RepeatFrom,
+    RepeatTimes,
+}
+
+/// The headings of several words. None could be an output's name.
+const PHRASES: [(&str, Heading); 8] = [
+    ("next step", Heading::Next),
+    ("end of cycle", Heading::End),
+    ("go to", Heading::Goto),
+    ("on timeout", Heading::OnTimeout),
+    ("on resume", Heading::OnResume),
+    ("skip when", Heading::SkipWhen),
+    ("repeat from", Heading::RepeatFrom),
+    ("repeat times", Heading::RepeatTimes),
+];
+
+impl Heading {
+    /// Reads `Step`, `time (s)`, `Time [ms]`, `time/s` and the like.
+    pub fn parse(cell: &str) -> Option<Self> {
+        // An East Asian keyboard types brackets of full width.
+        let cell = cell.nfkc().collect::<String>().to_lowercase();
+        let words = cell.split(|c: char| c.is_whitespace() || c == '-').filter(|it| !it.is_empty());
+        if let Some((_, heading)) =
+            PHRASES.into_iter().find(|(own, _)| own.split(' ').eq(words.clone()))
+        {
+            return Some(heading);
+        }
+        let (word, rest) =
+            cell.split_at(cell.find(['(', '[', '/', ' ', '\n']).unwrap_or(cell.len()));
+        let unit = rest.trim_matches(|c: char| c.is_whitespace() || "()[]/.".contains(c));
+        let unit = unit.strip_prefix("in ").unwrap_or(unit);
+        let bracketed = rest.contains(['(', '[', '/']) || duration::unit(unit).is_some();
+        match (word, unit) {
+            ("step", "" | "#" | "no" | "number") | ("#", "") => Some(Self::Step),
+            ("name", "") | ("step", "name") => Some(Self::Name),
+            ("counts", "") => Some(Self::Counts),
+            ("event", "") => Some(Self::Event),
+            ("mask", "") => Some(Self::Mask),
+            ("time", "") => Some(Self::Time(None)),
+            ("timeout", "") => Some(Self::Timeout(None)),
+            ("time" | "duration", _) if bracketed => Some(Self::Time(Some(unit.to_owned()))),
+            ("timeout", _) if bracketed => Some(Self::Timeout(Some(unit.to_owned()))),
+            _ => None,
+        }
+    }
+
+    pub fn ends_a_step(&self) -> bool {
+        matches!(self, Self::Time(_) | Self::Counts | Self::Event | Self::Goto)
+    }
+
+    pub fn unit(&self) -> Option<&str> {
+        match self {
+            Self::Time(unit) | Self::Timeout(unit) => unit.as_deref(),
+            _ => None,
+        }
+    }
+}
+
+/// Every heading that is not an output's.
+pub fn known_headings() -> impl Iterator<Item = &'static str> {
+    let words = ["step", "name", "time", "counts", "event", "timeout", "mask"];
+    words.into_iter().chain(PHRASES.map(|(phrase, _)| phrase))
+}
+
+/// Whether a heading is that of a column of notes, if the column holds text.
+pub fn is_for_notes(name: &str) -> bool {
+    ["notes", "note", "remarks", "comment", "comments", "description"]
+        .contains(&&*name.to_lowercase())
+}
+
+/// The unit in a cell of a row of units, such as `(s)`, if it has one.
+pub fn bare_unit(cell: &str) -> String {
+    let cell = cell.nfkc().collect::<String>().to_lowercase();
+    let unit = cell.trim_matches(|c: char| c.is_whitespace() || "()[].".contains(c));
+    unit.strip_prefix("in ").unwrap_or(unit).to_owned()
+}
+
+/// Whether a heading is `Duration` with no unit, which may head times or an output.
+pub fn is_duration(cell: &str) -> bool {
+    cell.eq_ignore_ascii_case("duration")
+}
+
+/// Whether a heading that is read as an output's name was more likely meant as something else.
+pub fn is_unlikely_output(name: &str) -> bool {
+    const WORDS: [&str; 16] = [
+        "comment",
+        "condition",
+        "count",
+        "delay",
+        "description",
+        "duration",
+        "dwell",
+        "event",
+        "mask",
+        "no",
+        "note",
+        "nr",
+        "remark",
+        "second",
+        "step",
+        "time",
+    ];
+    WORDS.contains(&name.to_lowercase().trim_end_matches('s'))
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Column {
+    /// It has no heading, so it must stay empty.
+    Unnamed,
+    /// It is for notes, or else its heading is wrong, which has been reported.
+    Ignored,
+    Known(Heading),
+    /// The set point or the variable that it gives, by name.
+    Setpoint(String),
+    /// The outputs that it turns on. A point may be more than one.
+    Output(Vec<usize>),
+}
+
+/// A column's letters in a spreadsheet: A, B, ... Z, AA.
+pub fn letters(index: usize) -> String {
+    let last = char::from(b'A' + (index % 26) as u8);
+    match index / 26 {
+        0 => last.to_string(),
+        higher => format!("{}{last}", letters(higher - 1)),
     }
 }

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
-use super::cell;
 use super::grid::Row;
-use super::header::{self, Column, Heading};
+use super::{Column, Heading, cell};
 use crate::config::phrase::Phrase;
 use crate::config::report::{Place, Report};
+use crate::config::sheet;
 use crate::config::syntax::bits;
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::config::tables::entries;
@@ -32,7 +32,7 @@ impl Sheet<'_> {
     fn label(&self, row: &Row, column: usize) -> String {
         let heading = self.header.cells.get(column).filter(|cell| !cell.is_empty());
         let heading = heading.map(|cell| format!(" ({cell})")).unwrap_or_default();
-        format!("row {}, column {}{heading}", row.number, header::letters(column))
+        format!("row {}, column {}{heading}", row.number, sheet::letters(column))
     }
 
     /// The value, or else nothing, with the error recorded under its row and column.

@@ -6,7 +6,6 @@ pub mod name;
 pub mod parser;
 pub mod point;
 pub mod step;
-mod token;
 
 /// `text` with its control characters spelled out, so that it cannot work a terminal or forge a line.
 pub fn printable(text: &str) -> String {

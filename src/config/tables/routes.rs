@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{entries, settings};
+use super::{entries, set};
 use crate::config::field::{Field, TomlTable};
 use crate::config::phrase::{Phrase, Resolver};
 use crate::config::syntax::duration::SHORTEST;
@@ -192,12 +192,12 @@ impl OptionsDraft {
         let entry =
             |(outputs, phrase): &(Pattern, Phrase)| entries::resolve(*outputs, phrase, resolver);
         let setting = |(key, phrase): &(String, Phrase)| {
-            settings::resolve(key, phrase, self.has_time, chart, resolver)
+            set::resolve(key, phrase, self.has_time, chart, resolver)
         };
         let (to_variables, to_setpoints): (Vec<_>, Vec<_>) =
-            self.settings.iter().partition(|(key, _)| settings::variable(key, chart).is_some());
+            self.settings.iter().partition(|(key, _)| set::variable(key, chart).is_some());
         let assignment = |(key, phrase): &(String, Phrase)| {
-            settings::resolve_assignment(key, phrase, chart, resolver)
+            set::resolve_assignment(key, phrase, chart, resolver)
         };
         let mut assignments: Vec<Assignment> =
             to_variables.into_iter().filter_map(assignment).collect();

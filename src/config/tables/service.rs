@@ -6,9 +6,7 @@ use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
 
-use super::history::{self, HistorySettings};
 use super::policy::Policy;
-use super::tls::{self, TlsSettings};
 use crate::config::field::{Field, TomlTable};
 use crate::config::syntax::duration::{LONGEST, SHORTEST};
 use crate::config::text::Context;
@@ -32,8 +30,8 @@ const TABLES: [(&str, &[&str]); 7] = [
     ("state", &["dir"]),
     ("web", &["listen", "https", "hosts", "token_file", "may"]),
     ("log", &["level", "format"]),
-    ("history", &history::KEYS),
-    ("tls", &tls::KEYS),
+    ("history", &HISTORY_KEYS),
+    ("tls", &TLS_KEYS),
 ];
 
 /// Every table and key that the environment can override.
@@ -156,9 +154,9 @@ pub fn read(root: &TomlTable<'_>, context: &Context<'_>, program: &Program) -> S
         web_listen: key(web, "listen", |it| own_socket(it, &taken)),
         https: https.is_some(),
         hosts: web.and_then(|web| web.get("hosts")).map(hosts),
-        tls: tls::read(tls, modbus.and_then(|modbus| modbus.get("secure_listen")), https, context),
+        tls: read_tls(tls, modbus.and_then(|modbus| modbus.get("secure_listen")), https, context),
 
-        history: history.map(history::read),
+        history: history.map(read_history),
         log: LogSettings {
             level: key(log, "level", |it| it.choice(&levels)).unwrap_or(LevelFilter::INFO),
             format: key(log, "format", |it| it.choice(&formats)).unwrap_or(LogFormat::Text),
@@ -235,4 +233,89 @@ fn default_state_dir(context: &Context<'_>) -> Option<PathBuf> {
         .filter(|path| path.is_absolute())
         .or_else(home)?;
     Some(base.join("drumd").join(context.path.file_stem()?))
+}
+
+pub const HISTORY_KEYS: [&str; 2] = ["keep", "max_size"];
+const DAY: Duration = Duration::from_hours(24);
+const SIZES: [(&str, u64); 6] = [
+    ("kB", 1_000),
+    ("MB", 1_000_000),
+    ("GB", 1_000_000_000),
+    ("KiB", 1 << 10),
+    ("MiB", 1 << 20),
+    ("GiB", 1 << 30),
+];
+
+/// How much history is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HistorySettings {
+    /// `history.keep`
+    pub keep: Duration,
+    /// `history.max_size`, in bytes.
+    pub max_size: u64,
+}
+
+fn read_history(table: TomlTable<'_>) -> HistorySettings {
+    let keep = table.read("keep", |field| field.duration(Duration::from_mins(1)..=36_500 * DAY));
+    HistorySettings {
+        keep: keep.unwrap_or(30 * DAY),
+        max_size: table.read("max_size", size).unwrap_or(256_000_000),
+    }
+}
+
+fn size(field: Field<'_>) -> Result<u64, String> {
+    let wrong = || "expected a size from \"1MB\" to \"1000GB\", with its unit".to_owned();
+    let text = field.text().map_err(|_| wrong())?.trim();
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = SIZES.iter().find(|(unit, _)| unit.eq_ignore_ascii_case(&text[number.len()..]));
+    let bytes = unit
+        .zip(number.trim().parse::<f64>().ok())
+        .map(|((_, bytes), count)| count * *bytes as f64);
+    bytes.filter(|bytes| (1e6..=1e12).contains(bytes)).map(|bytes| bytes as u64).ok_or_else(wrong)
+}
+
+pub const TLS_KEYS: [&str; 4] = ["certificate", "key", "clients", "revoked"];
+
+/// The files of TLS.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TlsSettings {
+    /// `tls.certificate`
+    pub certificate: PathBuf,
+    /// `tls.key`
+    pub key: PathBuf,
+    /// `tls.clients`
+    pub clients: Option<PathBuf>,
+    /// `tls.revoked`
+    pub revoked: Option<PathBuf>,
+}
+
+/// Reads the table, which `secure_listen` and `https` need if they are in use.
+fn read_tls(
+    table: Option<TomlTable<'_>>,
+    secure_listen: Option<Field<'_>>,
+    https: Option<Field<'_>>,
+    context: &Context<'_>,
+) -> Option<TlsSettings> {
+    let Some(table) = table else {
+        for user in secure_listen.into_iter().chain(https) {
+            user.error("it needs a [tls] table, with a certificate and a key");
+        }
+        return None;
+    };
+    if secure_listen.is_none() && https.is_none() {
+        table
+            .report()
+            .warn(table.place(), "tls: nothing uses it: set modbus.secure_listen or web.https");
+    }
+    let file = |field: Option<Field<'_>>| field?.read(|field| field.file(context));
+    let needs_clients = secure_listen.is_some() || table.get("revoked").is_some();
+    let certificate = file(table.require("certificate", "\"drumd.crt\""));
+    let key = file(table.require("key", "\"drumd.key\""));
+    let clients = file(if needs_clients {
+        table.require("clients", "\"plant-ca.crt\"")
+    } else {
+        table.get("clients")
+    });
+    let revoked = file(table.get("revoked"));
+    Some(TlsSettings { certificate: certificate?, key: key?, clients, revoked })
 }

@@ -1,13 +1,15 @@
-//! Faults, parking and pausing, which a drum settles before it may move.
+//! Faults and what set them off, parking and pausing. A drum settles these before it may move.
 
+use std::fmt::{self, Write};
 use std::time::Duration;
 
-use super::condition_values::ConditionValues;
-use super::context::Context;
-use super::first_out::FirstOut;
+use arrayvec::ArrayString;
+
 use super::panel::Pulses;
+use super::sensing::ConditionValues;
 use super::status::{Fault, Link, Mode};
 use super::stopwatch::{Stopwatch, earliest};
+use super::turn::Context;
 use super::{Completion, Drum};
 use crate::engine::event::Change;
 use crate::engine::memory::image::View;
@@ -196,4 +198,39 @@ pub(super) fn persists(fault: Fault, conditions: ConditionValues) -> bool {
         || conditions.link == Link::Lost
         || conditions.has_invalid_reading
         || (matches!(fault, Fault::Device | Fault::Reading) && conditions.link != Link::Online)
+}
+
+const CAPACITY: usize = 200;
+const ELLIPSIS: char = '…';
+
+/// A line of text that is cut where it does not fit, and so never allocates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct FirstOut(ArrayString<CAPACITY>);
+
+impl FirstOut {
+    /// What `write` writes.
+    pub fn of(write: impl FnOnce(&mut Self) -> fmt::Result) -> Self {
+        let mut first_out = Self::default();
+        if write(&mut first_out).is_err() {
+            first_out.0.push(ELLIPSIS);
+        }
+        first_out
+    }
+
+    /// One that was kept.
+    pub fn kept(text: &str) -> Self {
+        ArrayString::from(text).map_or_else(|_| Self::of(|out| out.write_str(text)), Self)
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl Write for FirstOut {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        let room = self.0.remaining_capacity() - ELLIPSIS.len_utf8();
+        self.0.push_str(&text[..text.floor_char_boundary(room)]);
+        if text.len() <= room { Ok(()) } else { Err(fmt::Error) }
+    }
 }

@@ -5,8 +5,8 @@
 //!
 //! A timer can also bring a start whose cause came before a Stop. [`StartGate`] keeps that out.
 
-use super::condition_values::ConditionValues;
-use super::context::Context;
+use super::sensing::ConditionValues;
+use super::turn::Context;
 use crate::engine::logic::causes::{DelayedCause, InstantNumber};
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::condition::Condition;

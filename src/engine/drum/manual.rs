@@ -1,7 +1,10 @@
-//! The test of one output of a parked drum.
+//! Testing one output of a parked drum, and when that is allowed.
 
 use std::time::Duration;
 
+use super::Drum;
+use super::sensing::ConditionValues;
+use super::status::Link;
 use crate::engine::program::bank::Pattern;
 
 /// How long a write of 1 keeps an output on.
@@ -56,5 +59,41 @@ impl Manual {
         self.armed = self.armed & allowed;
         let ended = self.test.take_if(|(output, ends)| !allowed.is_on(*output) || *ends <= now);
         ended.map(|(output, _)| output)
+    }
+}
+
+impl Drum {
+    /// What keeps any output from being tested, as the end of a sentence that begins with "while".
+    pub fn obstacle_to_tests(
+        &self,
+        conditions: ConditionValues,
+        devices: Link,
+    ) -> Option<&'static str> {
+        if self.fault.is_some() {
+            Some("it has a fault")
+        } else if !self.parked {
+            Some("it is not parked: press Stop first")
+        } else if conditions.stop {
+            Some("its stop_when is true")
+        } else if conditions.awaits_guard {
+            Some("one of its guards is unknown")
+        } else {
+            (devices != Link::Online).then_some("one of its devices is offline")
+        }
+    }
+
+    /// Whether a write of 1 would begin a test of this output, or keep one going.
+    pub fn is_armed(&self, output: usize) -> bool {
+        self.manual.is_armed(output)
+    }
+
+    /// Writes an output's test coil, and says whether that began or ended a test.
+    pub fn write_test(&mut self, output: usize, on: bool, now: Duration) -> bool {
+        self.manual.write(output, on, now)
+    }
+
+    /// Ends any test, as a reload does.
+    pub fn end_test(&mut self) {
+        self.manual = Manual::default();
     }
 }

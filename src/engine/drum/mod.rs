@@ -1,51 +1,41 @@
 //! One drum's state and rules. Only the files of this folder touch its fields.
 
-pub mod condition_values;
-pub mod context;
-mod entries;
 mod faults;
-mod fingerprint;
-mod first_out;
-mod forecast;
 pub mod inhibit;
 mod manual;
 mod movement;
 mod outputs;
 mod panel;
 pub mod position;
-mod ramp_state;
 pub mod reasons;
-mod recipes;
-mod route;
-mod sensing;
+pub mod sensing;
 mod setpoints;
 pub mod settings;
 pub mod status;
 mod stopwatch;
-mod testing;
 pub mod turn;
-mod variables;
 
+use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
-pub use self::movement::STALL;
-pub use self::stopwatch::earliest;
-
-use self::condition_values::{ConditionValues, Guard};
-use self::first_out::FirstOut;
+use self::faults::FirstOut;
 use self::inhibit::StartGate;
 use self::manual::Manual;
+pub use self::movement::STALL;
 use self::panel::Panel;
-use self::ramp_state::RampState;
+use self::sensing::{ConditionValues, Guard};
+use self::setpoints::RampState;
 use self::settings::Settings;
 use self::status::{Fault, Link, Mode, Status};
 use self::stopwatch::Stopwatch;
+pub use self::stopwatch::earliest;
 use super::command::{Button, Coil};
 use super::memory::image::Permit;
 use super::program::bank::Pattern;
 use super::program::chart::Chart;
-use super::program::formula::Purpose;
+use super::program::formula::{Formula, Purpose};
 use super::program::ids::StepNumber;
+use super::program::step::Entry;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Completion {
@@ -347,5 +337,83 @@ impl Drum {
         } else {
             Mode::Timing
         }
+    }
+}
+
+impl Drum {
+    /// Which delayed causes may start it.
+    pub fn gate(&self) -> StartGate {
+        self.gate
+    }
+
+    /// Feeds `hasher` all that decides what it will do, with instants counted from `now`.
+    pub fn fingerprint(&self, now: Duration, chart: &Chart, hasher: &mut impl Hasher) {
+        // Every field is named, so that a new one does not compile until it has a place.
+        let Self {
+            cycles: _,
+            first_out: _,
+            step,
+            completion,
+            passes,
+            ramps,
+            is_under_way,
+            has_assigned,
+            visit,
+            is_done,
+            has_no_way,
+            awaits_route,
+            awaits_guard,
+            fault,
+            parked,
+            paused,
+            mode,
+            panel,
+            gate,
+            manual,
+            reset_when,
+            drive,
+            time_and_mask,
+            progress,
+            in_step,
+            dwell,
+            towards_timeout,
+            step_ends,
+            fed,
+            run_lapses,
+            grace_ends,
+            deadline,
+        } = self;
+        (step, completion, passes, ramps, is_under_way, has_assigned, visit, is_done).hash(hasher);
+        (has_no_way, awaits_route, awaits_guard, fault, parked, paused, mode).hash(hasher);
+        (panel, gate.guards(), reset_when, drive, time_and_mask, progress).hash(hasher);
+        (manual.output(), manual.armed(), fed.map(|fed| now - fed)).hash(hasher);
+        for instant in [*step_ends, *run_lapses, *grace_ends, *deadline, manual.ends()] {
+            instant.map(|instant| instant.saturating_sub(now)).hash(hasher);
+        }
+
+        let step = chart.step(*step);
+        let has_timeout = step.timeout.is_some() || step.options().timeout.is_some();
+        let dwell = dwell.read(now);
+        (in_step.read(now), has_timeout.then(|| towards_timeout.read(now))).hash(hasher);
+        dwell.is_zero().hash(hasher);
+        step.options().entries.iter().for_each(|entry| phase(entry, dwell).hash(hasher));
+    }
+}
+
+/// The least dwell from which an entry would go on as it does from this one.
+fn phase(entry: &Entry, dwell: Duration) -> Duration {
+    if entry.times().any(|time| time.constant().is_none()) {
+        return dwell;
+    }
+    let time = |time: &Option<Formula>| {
+        let millis = time.as_ref().and_then(Formula::constant).unwrap_or(0.0);
+        Duration::from_millis(millis.round() as u64)
+    };
+    let (after, period) = (time(&entry.after), time(&entry.period));
+    match dwell.checked_sub(after) {
+        Some(into) if !period.is_zero() => {
+            after + Duration::from_nanos_u128(into.as_nanos() % period.as_nanos())
+        }
+        _ => dwell.min(after + time(&entry.length)),
     }
 }

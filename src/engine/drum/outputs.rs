@@ -1,17 +1,23 @@
-//! What a drum shows in the image: its outputs and its state.
+//! A drum's outputs: which of them a step asks for, which are interlocked, and how they and the
+//! drum's state are written to the process image.
 //!
 //! An interlock may read other outputs, so those that have one cannot all change together. Showing
 //! turns them only off. They are then *admitted* one at a time, each with the last one already on.
 
-use super::context::Context;
+use std::time::Duration;
+
 use super::setpoints::show_setpoints;
 use super::status::{Link, Mode};
-use super::{Drive, Drum, Visit, entries};
+use super::turn::Context;
+use super::{Drive, Drum, Visit};
+use crate::engine::logic::reader::Reader;
 use crate::engine::memory::image::{Permit, View};
-use crate::engine::memory::quality::Quality;
+use crate::engine::memory::quality::{Quality, Usage};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::bank::Pattern;
-use crate::engine::program::signal::DrumState;
+use crate::engine::program::chart::{Chart, OutputRule};
+use crate::engine::program::condition::DrumState;
+use crate::engine::program::step::Entry;
 
 impl Drum {
     /// What it gives an output, unless it leaves that alone. With no output, its Complete bit.
@@ -55,17 +61,16 @@ impl Drum {
         } else {
             (Pattern::ALL, asked & mask)
         };
-        let forbidden = entries::forbidden(context, View::Actual);
+        let forbidden = forbidden_outputs(context, View::Actual);
         let safe = if is_safe { chart.safe } else { Pattern::NONE };
-        let waiting =
-            wanted & entries::interlocked(chart) & (forbidden | !self.drive.levels) & !safe;
+        let waiting = wanted & interlocked(chart) & (forbidden | !self.drive.levels) & !safe;
         self.drive =
             Drive { driven, levels: wanted & !waiting | safe, safe, is_safe, waiting, permit };
 
         let mut differing = Pattern::NONE;
         if context.image.has_inhibited() {
             let shadow = self.wanted_outputs(context, View::Shadow)
-                & !entries::forbidden(context, View::Shadow);
+                & !forbidden_outputs(context, View::Shadow);
             differing = Pattern::new((asked & !forbidden).bits() ^ shadow.bits());
             self.show_outputs(context, differing, Permit::Inhibited);
         }
@@ -84,11 +89,11 @@ impl Drum {
     pub fn enforce_interlocks(&mut self, context: &mut Context<'_>) {
         loop {
             let dropped =
-                self.drive.levels & !self.drive.safe & entries::forbidden(context, View::Actual);
+                self.drive.levels & !self.drive.safe & forbidden_outputs(context, View::Actual);
             if dropped == Pattern::NONE {
                 return;
             }
-            let in_shadow = entries::forbidden(context, View::Shadow);
+            let in_shadow = forbidden_outputs(context, View::Shadow);
             self.drive.levels = self.drive.levels & !dropped;
 
             self.show_outputs(context, dropped & in_shadow, self.drive.permit);
@@ -103,7 +108,7 @@ impl Drum {
 
     /// The first such output whose interlock now permits it, but for those in `except`.
     pub fn next_admission(&self, context: &Context<'_>, except: Pattern) -> Option<usize> {
-        (self.drive.waiting & !except & !entries::forbidden(context, View::Actual)).lowest()
+        (self.drive.waiting & !except & !forbidden_outputs(context, View::Actual)).lowest()
     }
 
     /// Turns that output on, and turns off any that it forbids.
@@ -193,5 +198,71 @@ impl Drum {
 fn write_unless_doubled(context: &mut Context<'_>, bit: Bit, on: bool, permit: Permit) {
     if context.program.double_coil(bit).is_none() {
         context.image.write_bit(bit, on, permit);
+    }
+}
+
+/// Whether an entry's times have it on at this dwell, and the dwell at which that next changes.
+fn window(entry: &Entry, dwell: Duration, reader: Reader<'_>) -> (bool, Option<Duration>) {
+    let after = entry.after.as_ref().map_or(Duration::ZERO, |after| reader.duration(after));
+    let Some(mut into) = dwell.checked_sub(after) else { return (false, Some(after)) };
+    let Some(length) = entry.length.as_ref().map(|it| reader.duration(it)) else {
+        return (true, None);
+    };
+    let period = entry.period.as_ref().map(|period| reader.duration(period));
+    if let Some(period) = period {
+        into = Duration::from_nanos_u128(into.as_nanos() % period.as_nanos().max(1));
+    }
+    let is_on = into < length;
+    let edge = if is_on { Some(length) } else { period };
+    (is_on, edge.map(|edge| dwell + edge.saturating_sub(into)))
+}
+
+/// The outputs that have an `off_when`.
+pub(super) fn interlocked(chart: &Chart) -> Pattern {
+    let rules = chart.output_rules.iter();
+    rules.fold(Pattern::NONE, |all, rule| all.with(rule.output, rule.off_when.is_some()))
+}
+
+/// Those whose `off_when` is true or unknown.
+pub(super) fn forbidden_outputs(context: &Context<'_>, view: View) -> Pattern {
+    let is_forbidden =
+        |rule: &OutputRule| context.reader(view).holds(Usage::Interlock, rule.off_when.as_ref());
+    let rules = context.chart.output_rules.iter();
+    rules.fold(Pattern::NONE, |all, rule| all.with(rule.output, is_forbidden(rule)))
+}
+
+impl Drum {
+    /// The outputs that the step, its entries and `on_when` turn on, leaving interlocks aside.
+    pub(super) fn wanted_outputs(&self, context: &Context<'_>, view: View) -> Pattern {
+        let reader = context.reader(view);
+        let mut outputs = context.chart.step(self.step).pattern;
+        for entry in self.live_entries(context) {
+            let (is_on, _) = window(entry, self.dwell.read(context.now), reader);
+            if is_on && (entry.when.is_none() || reader.holds(Usage::Entry, entry.when.as_ref())) {
+                outputs = outputs | entry.outputs;
+            }
+        }
+        for rule in &context.chart.output_rules {
+            let is_on =
+                outputs.is_on(rule.output) || reader.holds(Usage::TurnOn, rule.on_when.as_ref());
+            outputs = outputs.with(rule.output, is_on);
+        }
+        outputs
+    }
+
+    /// The next instant at which an entry's times turn it on or off.
+    pub(super) fn next_entry_edge(&self, context: &Context<'_>) -> Option<Duration> {
+        let dwell = self.dwell.read(context.now);
+        let edge = |entry: &Entry| window(entry, dwell, context.reader(View::Actual)).1;
+        self.dwell.reaches(self.live_entries(context).iter().filter_map(edge).min()?)
+    }
+
+    /// The step's entries, which count only while the drum is timing or waiting.
+    fn live_entries<'a>(&self, context: &Context<'a>) -> &'a [Entry] {
+        if self.mode.is_running() && self.resumes_at(context.chart).is_none() {
+            &context.chart.step(self.step).options().entries
+        } else {
+            &[]
+        }
     }
 }

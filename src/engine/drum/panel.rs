@@ -1,7 +1,7 @@
 //! A drum's coils and buttons, and the edges that they and its conditions make.
 
-use super::condition_values::{ConditionValues, Stage};
-use super::context::Context;
+use super::sensing::{ConditionValues, Stage};
+use super::turn::Context;
 use crate::engine::command::{Button, Coil};
 use crate::engine::memory::image::View;
 use crate::engine::program::ids::StepNumber;

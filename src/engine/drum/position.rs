@@ -5,16 +5,15 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::first_out::FirstOut;
-use super::ramp_state::RampState;
+use super::faults::FirstOut;
+use super::setpoints::RampState;
 use super::status::Fault;
 use super::stopwatch::Stopwatch;
 use super::{Completion, Drum, Visit};
 use crate::engine::command::Coil;
 use crate::engine::logic::causes::InstantNumber;
-use crate::engine::program::chart::Chart;
+use crate::engine::program::chart::{Chart, OnRestart};
 use crate::engine::program::ids::StepNumber;
-use crate::engine::program::kind::OnRestart;
 
 /// Where a drum is. This is part of the state file.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

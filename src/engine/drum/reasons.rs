@@ -3,15 +3,15 @@
 use std::fmt::{self, Write};
 use std::time::Duration;
 
-use super::condition_values::ConditionValues;
-use super::context::Context;
 use super::faults::persists;
-use super::route::NoWay;
+use super::movement::NoWay;
+use super::sensing::ConditionValues;
 use super::settings::Settings;
 use super::status::{Fault, Link, Mode};
+use super::turn::Context;
 use super::{Completion, Drum};
 use crate::engine::command::Button;
-use crate::engine::links::Links;
+use crate::engine::devices::Links;
 use crate::engine::logic::terms::{Explainer, Tense};
 use crate::engine::memory::image::View;
 use crate::engine::memory::quality::Usage;

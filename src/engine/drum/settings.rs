@@ -1,14 +1,21 @@
-//! The preset and step times in force, and what stands in for one that is out of range.
+//! The numbers that a drum works by: its preset and step times, its active recipe and its variables.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
+
+use super::Drum;
+use super::turn::Context;
+use crate::engine::event::Change;
+use crate::engine::memory::image::{Permit, View};
 use crate::engine::memory::store::{Store, Word};
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::{Chart, MAX_TIME_MS};
-use crate::engine::program::formula::Formula;
+use crate::engine::program::formula::{Formula, Purpose};
 use crate::engine::program::ids::StepNumber;
 use crate::engine::program::step::Loop;
+use crate::engine::program::value::MAX_VALUES;
 
 /// The last good value of each preset or time whose words now hold a bad one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -121,5 +128,65 @@ impl LastGood {
         self.0.keys().flat_map(|&at| {
             (0..if at == chart.preset_at { 1 } else { 2 }).map(move |word| at.plus(word))
         })
+    }
+}
+
+impl Drum {
+    /// Whether it is in its preset step, and that turns nothing on. Coming back there ends a batch.
+    /// A preset step that fills or heats is part of the batch, and coming back to it is a retry.
+    pub(super) fn is_home(&self, context: &Context<'_>) -> bool {
+        self.step == context.settings().preset() && context.chart.turns_nothing_on(self.step)
+    }
+
+    /// Whether it has stood at time 0 in its preset step ever since a cycle began.
+    pub(super) fn is_between_batches(&self, context: &Context<'_>) -> bool {
+        !self.is_under_way
+            && self.step == context.settings().preset()
+            && self.in_step.read(context.now).is_zero()
+    }
+}
+
+/// Makes the selected recipe active, unless it is. That is no start.
+pub(super) fn activate(context: &mut Context<'_>, report: &mut impl FnMut(Change)) {
+    let recipes = &context.chart.recipes;
+    let active = recipes.active(context.image.values());
+    let Some(selected) = recipes.selected(context.image.values()).filter(|it| Some(*it) != active)
+    else {
+        return;
+    };
+    for index in active.into_iter().chain([selected]) {
+        context.image.write_bit(recipes.bit(index), index == selected, Permit::Inhibited);
+    }
+    for (parameter, &number) in
+        context.chart.values_of(Purpose::Parameter).iter().zip(&recipes.all[selected].values)
+    {
+        let (words, bits) = parameter.source.encode(number);
+        context.image.write_number(parameter.source.at(), words, bits, Permit::Inhibited);
+    }
+    report(Change::Recipe(selected));
+}
+
+impl Drum {
+    /// Whether its step has variables to assign, and has not done so since it was entered.
+    pub(super) fn owes_assignments(&self, context: &Context<'_>) -> bool {
+        !self.has_assigned && !context.chart.step(self.step).options().assignments.is_empty()
+    }
+
+    /// Makes the step's assignments. All of them read the values from before the first.
+    pub(super) fn assign(&mut self, context: &mut Context<'_>, permit: Permit) {
+        self.has_assigned = true;
+        let variables = context.chart.values_of(Purpose::Variable);
+        let mut results: ArrayVec<_, MAX_VALUES> = ArrayVec::new();
+        for assignment in &context.chart.step(self.step).options().assignments {
+            let [actual, shadow] = [View::Actual, View::Shadow]
+                .map(|view| context.reader(view).evaluate(&assignment.value.formula));
+            let permit = if actual == shadow { permit } else { Permit::Inhibited };
+            results.extend(actual.map(|number| (&variables[assignment.variable], number, permit)));
+        }
+        for (variable, number, permit) in results {
+            // Adding 0 turns -0 into 0.
+            let (words, bits) = variable.source.encode(variable.clamp(number) + 0.0);
+            context.image.write_number(variable.source.at(), words, bits, permit);
+        }
     }
 }

@@ -1,8 +1,6 @@
 //! Conditions, rungs, flags, counters and timers at work, and the list of what is left to solve.
 
 pub mod causes;
-mod crossing;
-pub mod flags;
 pub mod reader;
 pub mod rungs;
 pub mod schedule;

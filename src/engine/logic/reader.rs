@@ -8,10 +8,11 @@ use crate::engine::memory::quality::{Qualities, Quality, Usage};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
-use crate::engine::program::condition::{Condition, Expression, Facts};
+use crate::engine::program::condition::{
+    Condition, DrumState, Expression, Facts, Places, Signal, TimerBit,
+};
 use crate::engine::program::formula::{Formula, Purpose, Source};
 use crate::engine::program::ids::TimerId;
-use crate::engine::program::signal::{DrumState, Places, Signal, TimerBit};
 
 /// How far ahead a formula that reads several ramps is taken to be a straight line.
 const CHORD: Duration = Duration::from_secs(1);

@@ -1,4 +1,4 @@
-//! The timers of `for` and `within`.
+//! The timers of `for` and `within`, and those that foresee when a ramp will cross a threshold.
 //!
 //! A timer looks at its input only once all else is at rest. Its bit says that a `for` has run
 //! out, or that a `within` has not. The condition itself adds the input's present value.
@@ -7,16 +7,15 @@ use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
 use super::causes::DelayedCause;
-use super::crossing;
 use super::reader::Reader;
 use super::schedule::Schedule;
 use crate::engine::memory::image::{Image, Permit, View};
 use crate::engine::memory::quality::{Quality, Usage};
 use crate::engine::program::Program;
-use crate::engine::program::condition::{Delay, Expression, Timer};
+use crate::engine::program::condition::{Delay, Expression, Timer, TimerBit};
+use crate::engine::program::formula::Comparison;
 use crate::engine::program::ids::TimerId;
 use crate::engine::program::influence::TimerInfluence;
-use crate::engine::program::signal::TimerBit;
 
 /// A timer that is running. Its running out is a change like the one that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -138,7 +137,7 @@ impl Timers {
         let reader = Reader::new(image, program, View::Actual);
         let state = &mut self.states[id.index()];
         if let (Delay::Crossing, Expression::Compare(comparison)) = (timer.delay, &timer.input) {
-            self.schedule.set(id.index(), crossing::next(comparison, reader));
+            self.schedule.set(id.index(), next(comparison, reader));
             state.run = Some(Run { since: now, permit: Permit::MayStart, cause: None });
             return;
         }
@@ -344,4 +343,34 @@ impl Moment<'_> {
     fn has_initial_values(self) -> bool {
         self.is_initialising || self.cause.is_initial_value()
     }
+}
+
+/// The next instant at which `comparison` must be looked at again, unless something else changes.
+pub fn next(comparison: &Comparison, reader: Reader<'_>) -> Option<Duration> {
+    let now = reader.now();
+    let horizon = reader.horizon([&comparison.left, &comparison.right])?;
+    let after = |millis: u64| reader.at(horizon.min(now + Duration::from_millis(millis)));
+    let order = |millis: u64| comparison.order(&|source| after(millis).value_of(source));
+    let gap = |millis: u64| {
+        Some(
+            after(millis).evaluate(&comparison.left)?
+                - after(millis).evaluate(&comparison.right)?,
+        )
+    };
+
+    // Up to the horizon the two sides cross at most once, so the first change can be found by halving.
+    // They mostly move in straight lines, and then a look on each side of where those meet is enough.
+    let span = (horizon - now).as_millis() as u64;
+    let part = gap(0).zip(gap(span)).map_or(0.0, |(first, last)| first / (first - last));
+    let meeting = if (0.0..1.0).contains(&part) { (part * span as f64) as u64 } else { span };
+    let mut guesses = [meeting, meeting + 1, meeting.saturating_sub(1)].into_iter();
+    let first = order(0);
+    let mut same = 0;
+    let mut changed = span + 1;
+    while changed - same > 1 {
+        let guess = guesses.find(|guess| (same + 1..changed).contains(guess));
+        let probe = guess.unwrap_or(same.midpoint(changed));
+        if order(probe) == first { same = probe } else { changed = probe }
+    }
+    Some(horizon.min(now + Duration::from_millis(changed)))
 }

@@ -7,8 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::{Hash, Hasher};
 
-use crate::engine::program::dependency_graph::{DependencyGraph, Rank};
-use crate::engine::program::node::Node;
+use crate::engine::program::solve_order::{DependencyGraph, Node, Rank};
 
 /// How often one node may change in one instant. Logic that goes on changing never comes to rest,
 /// and what is left of it waits for the next scan. It is odd, so that a toggle still toggles.

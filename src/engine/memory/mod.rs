@@ -4,4 +4,3 @@ pub mod image;
 pub mod plc;
 pub mod quality;
 pub mod store;
-pub mod watch;

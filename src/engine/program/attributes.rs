@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use super::Program;
 use super::chart::Chart;
-use super::dependency_graph::DependencyGraph;
+use super::condition::TimerBit;
 use super::formula::Purpose;
 use super::ids::DrumId;
-use super::signal::TimerBit;
+use super::solve_order::DependencyGraph;
 use super::value::Recipes;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Store, Word};

@@ -2,7 +2,7 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
-use super::signal::Signal;
+use super::condition::Signal;
 use crate::engine::memory::store::{Bit, Store, Word};
 
 /// One value for each of 64 outputs or inputs. The first is bit 0.

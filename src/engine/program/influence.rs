@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::Program;
 use super::bank::Pattern;
 use super::chart::{Chart, Controls};
-use super::condition::{Condition, Delay, Timer};
-use super::dependency_graph::{DependencyGraph, Rank};
+use super::condition::{Condition, Delay, DrumState, Signal, Timer};
 use super::flow::Flow;
 use super::formula::{Purpose, Source};
 use super::ids::{DeviceId, DrumId, TimerId};
-use super::signal::{DrumState, Signal};
+use super::solve_order::{DependencyGraph, Rank};
 use crate::engine::memory::plc;
 
 /// What one timer depends on.

@@ -4,21 +4,14 @@ pub mod attributes;
 pub mod bank;
 pub mod chart;
 pub mod condition;
-pub mod dependency_graph;
-pub mod double_coil;
 pub mod figures;
-pub mod flag;
 pub mod flow;
 pub mod formula;
 pub mod ids;
 pub mod influence;
-pub mod kind;
-pub mod node;
-mod order;
 pub mod rung;
-pub mod signal;
+pub mod solve_order;
 pub mod step;
-pub mod stopped;
 pub mod trace;
 pub mod value;
 
@@ -27,15 +20,13 @@ use std::time::Duration;
 
 use self::bank::Bank;
 use self::chart::Chart;
-use self::condition::{Condition, Timer};
-use self::double_coil::DoubleCoil;
+use self::condition::{Condition, DrumState, Places, Signal, Timer};
 use self::formula::{Formula, Source};
 use self::ids::{DeviceId, DrumId, TimerId, UnitId};
-use self::rung::Rung;
-use self::signal::{DrumState, Places, Signal};
+use self::rung::{DoubleCoil, Rung};
 use self::value::Value;
-use crate::engine::memory::plc;
-use crate::engine::memory::store::{Bit, Store, Word};
+use super::memory::plc;
+use super::memory::store::{Bit, Store, Word};
 
 /// What the engine knows of a remote I/O device.
 #[derive(Clone, Debug)]
@@ -125,7 +116,7 @@ impl Program {
         mut initial: Store,
     ) -> Self {
         let states = initial.allocate(DrumState::WORDS * charts.len());
-        let double_coils = double_coil::settle(&charts, &mut rungs, &mut initial);
+        let double_coils = rung::settle(&charts, &mut rungs, &mut initial);
         let places = Places { states, timers: initial.allocate(timers.len()) };
         Self { charts, rungs, devices, memory, initial, timers, places, double_coils }
     }

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use super::bank::Pattern;
-use super::condition::Condition;
+use super::condition::{Condition, StepRange};
 use super::formula::{Formula, Quantity};
 use super::ids::StepNumber;
-use super::signal::StepRange;
 use super::value::SetpointRule;
 use crate::engine::memory::store::Word;
 

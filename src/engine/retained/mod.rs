@@ -1,11 +1,22 @@
 //! What outlives the process, and what outlives a reload.
 
-mod flags;
-mod held;
-pub mod note;
+mod by_name;
+mod coils;
 pub mod reload;
 mod restore;
 pub mod snapshot;
-mod timers;
-mod values;
-mod version_1;
+
+/// Something about a drum's return that people should be told.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Note {
+    /// The drum's name.
+    pub drum: String,
+    /// What happened to it.
+    pub text: String,
+}
+
+impl Note {
+    pub(super) fn new(drum: &str, text: String) -> Self {
+        Self { drum: drum.to_owned(), text }
+    }
+}

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::held::START_HELD;
-use super::note::Note;
+use super::Note;
+use super::coils::START_HELD;
 use super::restore::RECIPE;
+use crate::engine::devices::{LinkState, Links};
 use crate::engine::drum::status::Link;
-use crate::engine::links::{LinkState, Links};
 use crate::engine::memory::plc;
 use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::{Bit, Word};

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::held::START_HELD;
-use super::note::Note;
+use super::Note;
+use super::coils::START_HELD;
 use super::snapshot::{KeptDrum, Override, Snapshot};
 use crate::engine::Engine;
 use crate::engine::drum::Drum;

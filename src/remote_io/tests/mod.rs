@@ -22,8 +22,8 @@ async fn a_slow_lookup_and_a_dead_first_address_do_not_stop_a_connection() {
         tokio::time::resume();
         Ok([dead, good].into_iter())
     };
-    assert_eq!(super::dial::dial(None, slow).await.unwrap().peer_addr().unwrap(), good);
+    assert_eq!(super::transport::dial(None, slow).await.unwrap().peer_addr().unwrap(), good);
 
     let never = std::future::pending::<std::io::Result<std::iter::Empty<SocketAddr>>>();
-    assert_eq!(super::dial::dial(Some(good), never).await.unwrap().peer_addr().unwrap(), good);
+    assert_eq!(super::transport::dial(Some(good), never).await.unwrap().peer_addr().unwrap(), good);
 }

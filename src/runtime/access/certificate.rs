@@ -8,7 +8,7 @@ use x509_cert::der::Decode;
 use x509_cert::der::asn1::{ObjectIdentifier, Utf8StringRef};
 use x509_cert::time::Time;
 
-use super::peer::Proof;
+use super::rights::Proof;
 use crate::config::syntax::{name, printable};
 
 /// The role extension of the Modbus/TCP Security Protocol Specification, section 8.4.

@@ -1,10 +1,10 @@
-//! The one place that decides whether a client may give some commands. Every request that can
-//! change anything becomes commands first, whatever its address or route.
+//! A client, its roles, and the one place that decides whether it may give some commands. Every
+//! request that can change anything becomes commands first, whatever its address or route.
 
 use std::collections::HashMap;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
-use super::peer::{Peer, Proof};
 use crate::config::{Config, Policy, Right, Role};
 use crate::engine::{Chart, Command, CounterWord, DrumId, Order, Program, Word};
 
@@ -149,5 +149,47 @@ fn lack(roles: Vec<&Role>, (right, drum): Need, program: &Program) -> Forbidden 
         over: drum.map_or("memory that belongs to no drum".into(), |it| {
             format!("drum {}", program.chart(it).name)
         }),
+    }
+}
+
+/// What a client has shown of who it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Proof {
+    /// Only its address, on the plain port.
+    Address,
+    /// The token of `web.token_file`.
+    WebToken,
+    /// The token of the role with this key, or a certificate that names it.
+    Role(String),
+}
+
+/// A client. Its roles are looked up for each request, so a reload changes them at once.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Peer {
+    /// A mapped IPv4 address is given as IPv4.
+    pub address: SocketAddr,
+    pub proof: Proof,
+}
+
+impl Peer {
+    /// A client of the plain port.
+    pub fn at(address: SocketAddr) -> Self {
+        Self { address, proof: Proof::Address }
+    }
+
+    /// Its roles. Only an address can give more than one.
+    pub fn roles<'a>(&self, policy: &'a Policy) -> impl Iterator<Item = &'a Role> + use<'a> {
+        let by_address = (self.proof == Proof::Address).then(|| policy.roles_at(self.address.ip()));
+        let by_secret = match &self.proof {
+            Proof::Address => None,
+            Proof::WebToken => Some(&policy.web),
+            Proof::Role(key) => policy.role(key),
+        };
+        by_address.into_iter().flatten().chain(by_secret)
+    }
+
+    /// Whether it has any right at all.
+    pub fn may_write(&self, policy: &Policy) -> bool {
+        self.roles(policy).any(|role| !role.may.is_empty())
     }
 }

@@ -4,22 +4,23 @@
 mod journal;
 mod limit;
 mod queue;
-mod time;
 
+use std::cell::Cell;
 use std::io;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
+use jiff::Timestamp;
 use tracing::warn;
 use tracing_subscriber::filter::Targets;
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::FormatTime;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Layer, Registry, fmt, reload};
 
 pub use self::limit::EXEMPT;
 use self::limit::Limiter;
 use self::queue::{Queue, Sink};
-use self::time::EventTime;
-pub use self::time::as_of;
 use crate::config::{LogFormat, LogSettings};
 
 type Output = Box<dyn Layer<Registry> + Send + Sync>;
@@ -81,4 +82,24 @@ fn output(settings: LogSettings, queue: &Arc<Queue>) -> Output {
         LogFormat::Text => layer.with_writer(queue.writer(Sink::Stderr)).boxed(),
     };
     layer.and_then(filter).boxed()
+}
+
+thread_local! {
+    static AS_OF: Cell<Option<SystemTime>> = const { Cell::new(None) };
+}
+
+/// Gives the time `at` to the lines that `log` logs.
+pub fn as_of(at: SystemTime, log: impl FnOnce()) {
+    AS_OF.set(Some(at));
+    log();
+    AS_OF.set(None);
+}
+
+pub struct EventTime;
+
+impl FormatTime for EventTime {
+    fn format_time(&self, writer: &mut Writer<'_>) -> std::fmt::Result {
+        let at = Timestamp::try_from(AS_OF.get().unwrap_or_else(SystemTime::now));
+        write!(writer, "{:.6}", at.unwrap_or_default())
+    }
 }

@@ -1,12 +1,16 @@
 //! One thread's work: an upset at a moment, with each "later" and each second upset.
 
 use std::collections::HashSet;
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::io;
 use std::time::Duration;
 
-use super::memo::{self, Memo};
+use foldhash::HashMap;
+use foldhash::quality::FixedState;
+use parking_lot::Mutex;
+
+use super::Tally;
 use super::moments::{Happenings, around, just_after};
-use super::tally::Tally;
 use super::trial::Trial;
 use super::upset::Upset;
 use crate::simulate::{Run, Simulation, ceil_ms};
@@ -109,8 +113,8 @@ impl<'a> Explorer<'a> {
             self.tally.collect(&mut trial);
             // Where the first has left no mark, the second is as it is alone.
             let has_left_mark =
-                trial.is_upset() || !ground.undisturbed.contains(&memo::key(&trial.run, moment));
-            let is_new = self.seconded.insert(memo::key(&trial.run, (moment, trial.is_upset())));
+                trial.is_upset() || !ground.undisturbed.contains(&key(&trial.run, moment));
+            let is_new = self.seconded.insert(key(&trial.run, (moment, trial.is_upset())));
             if (has_left_mark && is_new) || ground.memo.is_none() {
                 ground.upsets.iter().try_for_each(|&second| self.try_one(&trial, second))?;
             }
@@ -190,7 +194,7 @@ impl<'a> Explorer<'a> {
     /// The instant up to which a run is known to break nothing more, if that is not before `end`.
     fn rejoin(&mut self, trial: &Trial<'_>, end: Duration) -> Option<Duration> {
         let memo = self.ground.memo.as_ref()?;
-        let (key, now) = (memo::key(&trial.run, &trial.referee.open), trial.run.now());
+        let (key, now) = (key(&trial.run, &trial.referee.open), trial.run.now());
         let goes_round = self.keys.iter().take(CLOSE_INSTANTS).any(|(own, _)| *own == key);
         let clean_for = if goes_round { Some(Duration::MAX) } else { memo.clean_for(key) };
         let clean_until =
@@ -199,5 +203,50 @@ impl<'a> Explorer<'a> {
             self.keys.push((key, now));
         }
         clean_until
+    }
+}
+
+const SHARDS: usize = 256;
+/// With this many in each, all the shards take about 26 MB.
+const MOST_IN_SHARD: usize = 3584;
+
+/// The same number for two runs that will do the same from now on, and that have the same `rest`.
+pub fn key(run: &Run<'_>, rest: impl Hash) -> u64 {
+    let mut hasher = FixedState::default().build_hasher();
+    run.fingerprint(&mut hasher);
+    rest.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// Each has a cache line to itself, so that two cores do not fight over their locks.
+#[derive(Default)]
+#[repr(align(128))]
+struct Shard(Mutex<HashMap<u64, Duration>>);
+
+/// For each state's key, how long a run from it has been seen to break nothing. Every thread shares
+/// it. It only ever saves work, so what is found does not depend on what it holds.
+pub struct Memo(Vec<Shard>);
+
+impl Memo {
+    pub fn new() -> Self {
+        Self((0..SHARDS).map(|_| Shard::default()).collect())
+    }
+
+    pub fn clean_for(&self, key: u64) -> Option<Duration> {
+        self.shard(key).lock().get(&key).copied()
+    }
+
+    pub fn note(&self, key: u64, clean_for: Duration) {
+        let mut shard = self.shard(key).lock();
+        // The work moves on through the script, so the newest are the most use.
+        if shard.len() == MOST_IN_SHARD {
+            shard.clear();
+        }
+        let known = shard.entry(key).or_default();
+        *known = clean_for.max(*known);
+    }
+
+    fn shard(&self, key: u64) -> &Mutex<HashMap<u64, Duration>> {
+        &self.0[key as usize % SHARDS].0
     }
 }

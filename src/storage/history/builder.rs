@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::clock;
-use super::row::{EventRow, PendingRow, Series};
+use super::{EventRow, PendingRow, Series, clock};
 use crate::engine::{
     Change, Chart, Command, DeviceId, DrumId, Engine, Event, Order, Program, Signal, Source, Trace,
     TraceSort, Word,

@@ -7,10 +7,10 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use rusqlite::params;
 
-use super::file::HistoryError;
 use super::reader::{self, History, Window};
-use super::{clock, row};
+use super::{HistoryError, clock};
 use crate::report::diagram::{self, Axis, DrumPlot, Lane, Style};
+use crate::storage::history;
 
 /// The times that a diagram spans.
 #[derive(Clone, Copy)]
@@ -82,7 +82,7 @@ fn lanes(reader: &History, drum: &str, span: TimeRange) -> Result<Vec<Lane>, His
             u8,
             Option<f64>,
         ) = signal?;
-        let Some(sort) = row::sort_of(&sort) else { continue };
+        let Some(sort) = history::sort_of(&sort) else { continue };
         let mut lane = Lane::new(name, Style::of(sort));
         let mut at_start = earlier;
         let mut has_begun = false;

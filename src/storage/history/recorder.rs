@@ -6,10 +6,8 @@ use std::time::{Duration, Instant};
 use tracing::{error, info, warn};
 
 use super::builder::RowBuilder;
-use super::clock;
-use super::file::{HistoryError, Location};
-use super::row::{EventRow, PendingRow};
 use super::writer::{STOPPED, Writer};
+use super::{EventRow, HistoryError, Location, PendingRow, clock};
 use crate::config::HistorySettings;
 use crate::runtime::{Controller, Observation};
 

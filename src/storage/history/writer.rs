@@ -9,9 +9,9 @@ use std::sync::Arc;
 
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 
-use super::file::{HistoryError, Location};
-use super::row::{self, EventRow, PendingRow, Series};
+use super::{EventRow, HistoryError, Location, PendingRow, Series};
 use crate::config::HistorySettings;
+use crate::storage::history;
 
 const PAGE: u64 = 4096;
 /// What is left free on the disk, so that the history never keeps the state from being saved.
@@ -172,7 +172,8 @@ impl Writer {
              ON CONFLICT DO UPDATE SET place = ?4, unit = ?5, decimals = ?6, step_names = ?7, retired_ms = NULL
              RETURNING id",
         )?;
-        let values = params![drum, name, row::sort_name(*sort), place, unit, decimals, step_names];
+        let values =
+            params![drum, name, history::sort_name(*sort), place, unit, decimals, step_names];
         let id = upsert.query_row(values, |row| row.get(0))?;
         self.signals.insert(Arc::clone(series), id);
         Ok(id)

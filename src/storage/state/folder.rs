@@ -8,8 +8,8 @@ use std::time::SystemTime;
 
 use tracing::{error, warn};
 
+use super::Disk;
 use super::format::{self, Unusable};
-use super::saver::Disk;
 use crate::engine::Snapshot;
 
 const SLOTS: [&str; 2] = ["state.a", "state.b"];
