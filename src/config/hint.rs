@@ -61,7 +61,7 @@ mod tests {
     use super::suggest;
 
     #[test]
-    fn a_hint_mends_a_slip_and_never_changes_a_number_or_names_an_opposite() {
+    fn hints_keep_numbers_and_sense() {
         for (typed, known, is_hinted) in [
             ("valv_3", "valve_3", true),
             ("valve", "valve_3", true),

@@ -11,7 +11,7 @@ pub fn assert_refused(text: &str, why: &str) {
 }
 
 #[test]
-fn every_problem_is_reported_in_one_run_with_its_line_its_text_and_what_would_be_right() {
+fn all_problems_in_one_run() {
     let text = "[modbus]\nlisen = 1\n\n[[drum]]\nname = 'wash'\noutputs = ['fill']\nsteps = [\n  { time = 5, on = ['fil'] },\n  { event = 'a | b' },\n]\n";
     assert_eq!(
         parse(text.as_bytes(), &[]).unwrap_err(),
@@ -251,7 +251,7 @@ fn a_bad_variable_is_named() {
 }
 
 #[test]
-fn control_characters_in_a_file_do_not_reach_the_terminal() {
+fn control_characters_are_escaped() {
     let problems =
         parse("[[drum]]\nname = \"\\u001b[2J\\n\" # \u{9B}\n".as_bytes(), &[]).unwrap_err();
     assert!(
@@ -274,7 +274,7 @@ fn a_common_slip_is_told_what_would_be_right() {
 }
 
 #[test]
-fn a_backslash_that_makes_a_control_character_in_a_path_is_named() {
+fn backslash_in_a_path_is_named() {
     for file in [
         "state.dir = \"C:\\temp\"\n[[drum]]\nname = 'd'\nsteps = [{}]",
         "web.token_file = \"keys\\token\"\n[[drum]]\nname = 'd'\nsteps = [{}]",
@@ -286,7 +286,7 @@ fn a_backslash_that_makes_a_control_character_in_a_path_is_named() {
 }
 
 #[test]
-fn a_file_that_would_exhaust_the_stack_or_the_memory_is_refused_before_it_is_parsed() {
+fn huge_files_are_refused_early() {
     let key = vec!["k"; 79].join(".");
     let ones = format!("[{}]", "1,".repeat(40_000));
     for (file, why) in [
@@ -312,7 +312,7 @@ fn a_file_that_would_exhaust_the_stack_or_the_memory_is_refused_before_it_is_par
 }
 
 #[test]
-fn tables_that_bear_on_each_other_across_a_drum_mean_what_toml_says() {
+fn tables_across_drums_follow_toml() {
     let load = |before: &str, after: &str| {
         let file =
             format!("{before}\n[[drum]]\nname = 'd'\ninputs = ['a', 'b']\nsteps = [{{}}]\n{after}");

@@ -37,7 +37,7 @@ fn a_drum_that_awaits_its_device_counts_as_running() {
 }
 
 #[test]
-fn a_batch_whose_recipe_has_gone_is_parked_at_its_preset() {
+fn lost_recipe_parks_the_batch() {
     let text = washer("on_restart='resume'");
     let edited = text.replace("wol", "wool");
     let mut rig = Rig::new(&text);
@@ -79,7 +79,7 @@ fn a_repeat_from_an_idle_preset_keeps_the_batch() {
 }
 
 #[test]
-fn a_preset_that_drives_anything_is_part_of_the_batch() {
+fn active_preset_is_part_of_the_batch() {
     for (drives, recipe) in [
         ("on=['motor if X5']", "cotton"),
         ("set={sp=80}", "cotton"),
@@ -98,7 +98,7 @@ const KILN: &str = "setpoints=[{name='sp', range=[0, 1300]}]
     steps=[{name='Soak', time='1h', set={sp=1200}}, {name='Drop', set={sp='ramp to 900 at 10/s'}}]";
 
 #[test]
-fn a_ramp_after_a_go_to_starts_from_the_step_that_was_left() {
+fn ramp_after_a_go_to() {
     for writes in ["a.goto Drop", "a.pause, a.goto Drop, a.run"] {
         let mut rig = Rig::new(&machine(&[("a", KILN)]));
         rig.set("a.run").set(writes).expect("sp == 1200").wait("10s").expect("sp == 1100");

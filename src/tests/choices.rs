@@ -13,7 +13,7 @@ fn batcher(before: &str) -> String {
 }
 
 #[test]
-fn the_first_true_entry_wins_and_none_goes_to_the_step_below() {
+fn first_true_entry_wins() {
     let steps = [
         format!("{{time='1s', {WEIGH}}}"),
         format!("{{time='1s'}}, {{{WEIGH}}}"),
@@ -40,7 +40,7 @@ fn jog_follows_the_list() {
 }
 
 #[test]
-fn the_last_entry_needs_no_condition_and_end_is_for_when_none_is_true() {
+fn last_entry_needs_no_condition() {
     for next in ["next=[{when='x', to=2}, {to=3}]", "next=[{when='x', to=2}, 3]"] {
         let keys =
             format!("inputs=['x']\nsteps=[{{time='1s', {next}}}, {{time='1h'}}, {{time='1h'}}]");
@@ -77,7 +77,7 @@ fn decisions_that_lead_only_to_each_other_wait() {
 }
 
 #[test]
-fn an_unknown_entry_holds_unless_one_before_it_is_true() {
+fn unknown_entry_holds() {
     let text = batcher(&format!("{{time='1s', on=['motor'], {WEIGH}}}"));
     let mut rig = Rig::new(&text).set("X1 on").restart(&text);
     rig.wait("2s").expect("step.1 & !motor & !running");

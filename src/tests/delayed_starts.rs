@@ -66,7 +66,7 @@ fn a_cancelled_start_stays_so_through_a_reload() {
 }
 
 #[test]
-fn a_later_cause_starts_though_a_cancelled_one_comes_with_it() {
+fn later_cause_still_starts() {
     for way in ["X0 for 5s | X1 for 3s", "C0", "X0 for 5s | belt.step.2"] {
         let belt = "start_when='X1'\nsteps=[{time='3s'}, {time='1h'}]";
         let text = machine(&[("saw", &format!("start_when='{way}'")), ("belt", belt)])
@@ -78,7 +78,7 @@ fn a_later_cause_starts_though_a_cancelled_one_comes_with_it() {
 }
 
 #[test]
-fn a_cancelled_start_is_not_carried_by_another_timer_that_runs_out_with_it() {
+fn cancelled_start_is_not_carried() {
     let mut rig = saw("start_when='X0 for 5s | X1 for 3s & X2'\nhold_when='!(X1 for 3s)'");
     rig.set("X0 on").wait("1s").set("saw.stop").wait("1s").set("X1 on").wait("9s").expect("parked");
 }
@@ -105,7 +105,7 @@ fn a_drums_start_and_its_progress_are_new_causes() {
 const TRIPS: &str = "inputs=['trip', 'go', 'door']\nfault_when='trip'\nstop_when='door'";
 
 #[test]
-fn a_timer_that_began_before_a_fault_was_cleared_starts_nothing() {
+fn timer_from_before_a_fault_starts_nothing() {
     for writes in [
         "go on, trip on, trip off, saw.ack on",
         "trip on, go on, trip off, saw.ack on",
@@ -142,7 +142,7 @@ fn the_end_of_a_guard_may_restart_through_timers() {
 }
 
 #[test]
-fn a_follower_restarts_after_the_drum_that_stopped_it() {
+fn follower_restarts_with_its_leader() {
     for stop_when in ["!belt.running", "belt.parked", "!X0"] {
         let keys = format!("stop_when='{stop_when}'\nstart_when='belt.running for 2s'");
         let mut rig = Rig::new(&machine(&[("saw", &keys), ("belt", "start_when='X0'")]));

@@ -42,19 +42,19 @@ impl Rig {
 }
 
 #[test]
-fn a_drum_uses_a_device_directly_or_through_rungs_but_not_through_another_drum() {
+fn which_drums_use_a_device() {
     let uses: Vec<usize> =
         load(PLANT).program.charts.iter().map(|chart| chart.devices.len()).collect();
     assert_eq!(uses, [1, 1, 0]);
 }
 
 #[test]
-fn a_device_gets_the_drums_safe_patterns_also_through_rungs() {
+fn safe_pattern_passes_through_rungs() {
     assert_eq!(load(PLANT).devices[0].safe, [true, false, true]);
 }
 
 #[test]
-fn no_drum_advances_on_the_negation_of_an_input_that_has_not_been_read() {
+fn unread_negation_does_not_advance() {
     let mut rig = Rig::new(PLANT);
     assert_eq!(
         rig.wait("1s").why(),
@@ -64,14 +64,15 @@ fn no_drum_advances_on_the_negation_of_an_input_that_has_not_been_read() {
 }
 
 #[test]
-fn a_change_found_by_a_first_read_is_no_jog_and_no_new_start() {
+fn first_read_is_no_edge() {
     let mut rig = Rig::new(PLANT);
     rig.connect([true, false, false]).set("d.stop").connect([true, true, true]).wait("1s");
-    assert_eq!((rig.place().0, rig.status().parked), (1, true));
+    assert_eq!(rig.place().step, 1);
+    assert!(rig.status().parked);
 }
 
 #[test]
-fn losing_a_device_faults_only_its_drums_until_it_is_back_and_they_are_acknowledged() {
+fn lost_device_faults_its_drums() {
     let mut rig = Rig::new(PLANT);
     rig.connect([true, false, false]).link(LinkNews::Offline).press(Button::Acknowledge);
     assert_eq!(
@@ -81,7 +82,9 @@ fn losing_a_device_faults_only_its_drums_until_it_is_back_and_they_are_acknowled
     assert_eq!(rig.why(), "device rack went offline");
     assert_eq!(rig.restart(PLANT).press(Button::Acknowledge).status().fault, Some(Fault::Device));
     rig.connect([false, true, true]).wait("1s").press(Button::Acknowledge).wait("1s");
-    assert_eq!((rig.status().fault, rig.status().parked, rig.place().0), (None, true, 1));
+    assert_eq!(rig.status().fault, None);
+    assert!(rig.status().parked);
+    assert_eq!(rig.place().step, 1);
 }
 
 #[test]
@@ -91,7 +94,7 @@ fn a_client_cannot_write_what_a_device_reads() {
 }
 
 #[test]
-fn a_reload_keeps_a_device_online_unless_it_is_another_or_is_read_otherwise() {
+fn reload_keeps_a_device_online() {
     let mode_after = |from: &str, to: &str| {
         let mut rig = Rig::new(PLANT);
         rig.connect([true, false, false]).reload(&PLANT.replace(from, to)).unwrap().status().mode
@@ -114,7 +117,7 @@ fn wired(keys: &str) -> String {
 const AUTO: [bool; 3] = [true, false, false];
 
 #[test]
-fn an_input_that_has_not_been_read_neither_resets_nor_faults_a_drum() {
+fn unread_input_does_not_reset_or_fault() {
     for keys in ["reset_when='!auto'", "fault_when='!auto'"] {
         let mut rig = Rig::new(&wired(keys));
         let before = rig.connect(AUTO).wait("3s").status();
@@ -124,24 +127,25 @@ fn an_input_that_has_not_been_read_neither_resets_nor_faults_a_drum() {
 }
 
 #[test]
-fn a_guard_acts_on_the_first_read_before_any_output_is_written_and_at_once_if_it_reads_no_device() {
+fn guard_acts_on_the_first_read() {
     let mut rig = Rig::new(&wired("fault_when='!auto'"));
     assert_eq!(rig.link(LinkNews::FirstRead).status().fault, Some(Fault::Condition));
     assert_eq!(Rig::new(&wired("reset_when='!follower.fault'")).status().mode, Mode::Reset);
 }
 
 #[test]
-fn a_device_coming_online_is_no_new_start_for_a_drum_that_follows_one_of_its_own() {
+fn coming_online_is_no_start() {
     let text = wired("");
     let mut rig = Rig::new(&text);
     rig.connect(AUTO).wait("50ms").set("follower.stop");
     assert!(rig.restart(&text).connect(AUTO).wait("50ms").of(1).parked);
     rig.reload(&text.replace("at=0", "at=8")).unwrap().wait("50ms").connect(AUTO).wait("50ms");
-    assert_eq!((rig.status().mode, rig.of(1).parked), (Mode::Timing, true));
+    assert_eq!(rig.status().mode, Mode::Timing);
+    assert!(rig.of(1).parked);
 }
 
 #[test]
-fn a_device_that_goes_offline_after_a_reload_has_rewired_it_faults_its_drums() {
+fn rewired_device_still_faults() {
     let text = wired("fault_when='auto & follower.parked'");
     let mut rig = Rig::new(&text);
     rig.connect(AUTO).reload(&text.replace("at=0", "at=8")).unwrap().link(LinkNews::Offline);
@@ -152,7 +156,7 @@ fn a_device_that_goes_offline_after_a_reload_has_rewired_it_faults_its_drums() {
 }
 
 #[test]
-fn an_input_or_a_point_that_loses_its_device_turns_off() {
+fn orphaned_input_turns_off() {
     let without_device = |text: &str| text.split("[[device]]").next().unwrap().to_owned();
     let mut rig = Rig::new(&wired(""));
     assert_eq!(
@@ -164,7 +168,7 @@ fn an_input_or_a_point_that_loses_its_device_turns_off() {
 }
 
 #[test]
-fn what_is_known_faults_a_drum_whatever_is_still_unread() {
+fn known_terms_still_fault() {
     for keys in ["fault_when='follower.parked | !auto'", "fault_when='C0'"] {
         let rung = "\n[[rung]]\nwhen='follower.parked | !d.auto'\nout='C0'\n[memory]";
         let mut rig = Rig::new(&(wired(keys) + rung));

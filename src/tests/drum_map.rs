@@ -52,7 +52,7 @@ fn the_first_registers_describe_the_drum() {
 }
 
 #[test]
-fn the_state_the_dwell_the_time_to_come_and_the_texts_have_registers() {
+fn state_and_text_registers() {
     let name = "Rinçage à l’eau très très chaude";
     let mut rig =
         Rig::drum(&KEYS.replace("event = 'go'", &format!("name = '{name}', event = 'go'")));
@@ -84,7 +84,7 @@ fn each_state_has_its_coil() {
 }
 
 #[test]
-fn the_tables_of_masks_patterns_and_times_have_a_slot_for_each_step() {
+fn step_tables() {
     let rig = Rig::drum(KEYS);
     assert_eq!(
         [rig.words(1000, 4), rig.words(1500, 4)],
@@ -95,27 +95,27 @@ fn the_tables_of_masks_patterns_and_times_have_a_slot_for_each_step() {
 }
 
 #[test]
-fn low_first_swaps_the_halves_of_what_is_read_and_written() {
+fn low_first_swaps_halves() {
     let mut rig = Rig::new(&format!("[modbus]\nword_order = 'Low-First'\n{}", drum(KEYS)));
     rig.put(6000, &[5, 1]).unwrap();
-    assert_eq!(
-        (rig.status().remaining_ms, rig.words(14, 2), rig.words(18, 2)),
-        (65541, vec![5, 1], vec![0x5678, 0x1234])
-    );
+    assert_eq!(rig.status().remaining_ms, 65541);
+    assert_eq!(rig.words(14, 2), vec![5, 1]);
+    assert_eq!(rig.words(18, 2), vec![0x5678, 0x1234]);
 }
 
 #[test]
-fn writing_back_the_counts_that_were_read_changes_nothing() {
+fn writing_counts_back_is_harmless() {
     let mut rig = Rig::drum(KEYS);
     let times = rig.words(6000, 6);
     rig.put(5000, &rig.words(5000, 16)).unwrap();
-    assert_eq!((rig.words(6000, 6), rig.engine.revision().settings), (times, 0));
+    assert_eq!(rig.words(6000, 6), times);
+    assert_eq!(rig.engine.revision().settings, 0);
     rig.put(5000, &[9999]).unwrap();
     assert_eq!(rig.status().remaining_ms, 9_999_000);
 }
 
 #[test]
-fn slots_of_steps_that_the_chart_lacks_swallow_writes() {
+fn missing_steps_swallow_writes() {
     let mut rig = Rig::drum(KEYS);
     assert_eq!(
         [rig.put(1000, &[7; 16]), rig.put(5003, &[60_000]), rig.put(6998, &[0xFFFF; 2])],
@@ -125,14 +125,15 @@ fn slots_of_steps_that_the_chart_lacks_swallow_writes() {
 }
 
 #[test]
-fn a_kind_without_masks_reads_all_ones_and_takes_none() {
+fn kind_without_masks() {
     let mut rig = Rig::drum("kind = 'edrum'\nsteps = [{}]");
-    assert_eq!((rig.words(1000, 2), rig.words(2999, 1)), (vec![0xFFFF; 2], vec![0xFFFF]));
+    assert_eq!(rig.words(1000, 2), vec![0xFFFF; 2]);
+    assert_eq!(rig.words(2999, 1), vec![0xFFFF]);
     assert_eq!([rig.put(1000, &[0xFFFF]), rig.put(1400, &[0])], [Err(ErrorKind::Address); 2]);
 }
 
 #[test]
-fn a_refused_write_changes_nothing_and_an_address_is_judged_before_a_value() {
+fn refused_write_changes_nothing() {
     let mut rig = Rig::drum(KEYS);
     let before = rig.words(0, 10_000);
     let address = Err(ErrorKind::Address);
@@ -184,13 +185,15 @@ fn buttons_act_on_every_1_and_read_0() {
         ],
         [Ok(()); 4]
     );
-    assert_eq!((rig.place().0, rig.coils_on()), (3, vec![]));
+    assert_eq!(rig.place().step, 3);
+    assert_eq!(rig.coils_on(), [0; 0]);
     rig.put_coils(50, &[1, 0, 0, 0, 1]).unwrap();
-    assert_eq!((rig.place().0, rig.coils_on()), (1, vec![0, 17, 101]));
+    assert_eq!(rig.place().step, 1);
+    assert_eq!(rig.coils_on(), vec![0, 17, 101]);
 }
 
 #[test]
-fn units_0_and_255_reach_the_only_unit_or_the_one_that_is_named() {
+fn default_unit() {
     let reached = |text: &str| [0, 255, 1, 9].map(|id| Units::of(&load(text)).get(id));
     let first = Some(Unit::Drum(DrumId::new(0)));
     assert_eq!(reached(&drum("unit = 9\nsteps = [{}]")), [first, first, None, first]);
@@ -202,7 +205,7 @@ fn units_0_and_255_reach_the_only_unit_or_the_one_that_is_named() {
 }
 
 #[test]
-fn every_tag_has_its_own_name_and_can_be_read_and_written_as_it_says() {
+fn tags_are_unique_and_usable() {
     let mut rig = Rig::new(&PLANT.replace("\"door\",", "\"door\", \"start\","));
     let tags = tags::list(&rig.config.program);
     let units = Units::of(&rig.config);

@@ -12,7 +12,7 @@ fn project(path: &str) -> std::path::PathBuf {
 }
 
 #[test]
-fn each_machine_is_one_drum_with_no_rung_and_passes_its_script_with_every_upset() {
+fn machines_pass_verify() {
     let paths = fs::read_dir(project("config")).unwrap().map(|entry| entry.unwrap().path());
     let scripts: Vec<_> =
         paths.filter(|path| path.extension() == Some("script".as_ref())).collect();
@@ -20,7 +20,8 @@ fn each_machine_is_one_drum_with_no_rung_and_passes_its_script_with_every_upset(
     for path in scripts {
         let config = Config::load(&path.with_extension("toml")).unwrap_or_else(|it| panic!("{it}"));
         let script = Script::parse(&fs::read(&path).unwrap(), &path, &config.program).unwrap();
-        assert_eq!((config.program.charts.len(), config.program.rungs.len()), (1, 0), "{path:?}");
+        assert_eq!(config.program.charts.len(), 1, "{path:?}");
+        assert_eq!(config.program.rungs.len(), 0, "{path:?}");
         assert_eq!(config.warnings.to_string(), "");
         let counts = [
             script.expectations.len(),

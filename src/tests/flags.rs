@@ -22,7 +22,7 @@ impl Rig {
 }
 
 #[test]
-fn a_latch_and_a_counter_work_in_every_state_and_only_their_own_reset_clears_them() {
+fn latch_and_counter_work_in_every_state() {
     let mut rig = Rig::drum(KEYS);
     assert_eq!(
         rig.set("d.stop, a on, a off, a on, a off, d.reset on").flags_and_count(),
@@ -34,7 +34,7 @@ fn a_latch_and_a_counter_work_in_every_state_and_only_their_own_reset_clears_the
 }
 
 #[test]
-fn a_restart_and_a_reload_keep_them_by_name_and_count_nothing() {
+fn latches_and_counters_are_kept_by_name() {
     let mut rig = Rig::drum(KEYS);
     rig.set("a on, a off, a on");
     let edited =
@@ -45,7 +45,7 @@ fn a_restart_and_a_reload_keep_them_by_name_and_count_nothing() {
 }
 
 #[test]
-fn an_input_that_is_unknown_neither_sets_nor_resets_nor_counts() {
+fn unknown_input_does_nothing() {
     let text = drum(
         "inputs=['wet']\nsteps=[{}]\ncounters=[{name='n', up='!wet', reset='false'}]
         flags=[{name='dry', set='!wet', reset='wet'}, {name='was_wet', set='wet', reset='!wet'}]",
@@ -64,7 +64,7 @@ fn an_input_that_is_unknown_neither_sets_nor_resets_nor_counts() {
 }
 
 #[test]
-fn a_latch_that_a_standing_drum_would_clear_outlives_a_restart_from_which_the_drum_runs_on() {
+fn latch_outlives_a_restart() {
     let text = drum(
         "autostart=true\ninputs=['a']\nflags=[{name='f', set='a', reset='!running'}]\nsteps=[{time='1h'}]",
     );
@@ -72,18 +72,16 @@ fn a_latch_that_a_standing_drum_would_clear_outlives_a_restart_from_which_the_dr
 }
 
 #[test]
-fn they_see_a_one_shot_and_rungs_and_other_drums_read_them() {
+fn flags_see_one_shots() {
     let rungs = "[[rung]]\nwhen='X0 & !C1'\nout='C0'\n[[rung]]\nwhen='X0'\nout='C1'\n[[rung]]\nwhen='d.f & d.n == 1'\nout='C2'";
     let keys = "flags=[{name='f', set='C0', reset='false'}]\ncounters=[{name='n', up='C0'}]";
     let mut rig = Rig::new(&(plant(&[("d", keys), ("e", "start_when='C2 & d.f'")]) + rungs));
-    assert_eq!(
-        (rig.set("e.stop, X0 on").flags_and_count(), rig.of(1).mode),
-        ((1, 1), Mode::Timing)
-    );
+    assert_eq!(rig.set("e.stop, X0 on").flags_and_count(), (1, 1));
+    assert_eq!(rig.of(1).mode, Mode::Timing);
 }
 
 #[test]
-fn a_flag_or_a_count_that_a_command_changes_is_no_start() {
+fn commanded_flag_is_no_start() {
     let keys = "flags=[{name='f', set='parked', reset='false'}, {name='g', when='step.2'}]\ncounters=[{name='n', up='step.3'}]";
     let text = plant(&[("d", keys), ("e", "start_when='d.f | d.g | d.n > 0'")]);
     for write in ["d.stop", "d.jog on", "d.goto 3", "d.n 1"] {
@@ -94,7 +92,7 @@ fn a_flag_or_a_count_that_a_command_changes_is_no_start() {
 }
 
 #[test]
-fn flags_are_coils_from_300_and_counters_registers_from_7600() {
+fn flag_and_counter_addresses() {
     let mut rig = Rig::drum(KEYS);
     let unit = Unit::Drum(DrumId::new(0));
     let write = rig.set("a on").map(unit).write_words(7602, &[1, 2]).unwrap();
@@ -120,7 +118,7 @@ fn flags_are_coils_from_300_and_counters_registers_from_7600() {
 const WIRED: &str = "kind='edrum'\ninputs=['go', 'halt', 'trip', 'ok']\nrun_when='go'\nstop_when='halt'\nfault_when='trip'\nack_when='ok'\nsteps=[{time='1h'}]";
 
 #[test]
-fn run_when_presses_run_and_a_start_while_stop_when_is_true_or_as_it_ends_is_lost() {
+fn run_when_and_stop_when() {
     let mut rig = Rig::drum(WIRED);
     assert_eq!(rig.set("go on, go off").status().mode, Mode::Timing);
     assert!(rig.set("halt on, go on, d.run, halt off").wait("1s").status().parked);
@@ -130,7 +128,7 @@ fn run_when_presses_run_and_a_start_while_stop_when_is_true_or_as_it_ends_is_los
 }
 
 #[test]
-fn ack_when_presses_acknowledge_but_not_for_a_restart_or_a_reload() {
+fn ack_when() {
     let mut rig = Rig::drum(WIRED);
     rig.set("ok on, trip on, trip off");
     assert!(rig.restart(&drum(WIRED)).set("ok on").status().fault.is_some());
@@ -142,7 +140,8 @@ fn ack_when_presses_acknowledge_but_not_for_a_restart_or_a_reload() {
             .is_some()
     );
     let status = rig.reload(&drum(WIRED)).unwrap().set("ok off, ok on").status();
-    assert_eq!((status.fault, status.parked), (None, true));
+    assert_eq!(status.fault, None);
+    assert!(status.parked);
 }
 
 #[test]
@@ -155,7 +154,7 @@ fn what_stop_does_to_one_drum_presses_no_run_when() {
 }
 
 #[test]
-fn a_flag_that_does_not_add_up_is_refused_with_a_fix() {
+fn bad_flags() {
     for (keys, why) in [
         (
             "flags=[{name='f', when='!f for 1s'}]",
@@ -180,7 +179,7 @@ fn a_flag_that_does_not_add_up_is_refused_with_a_fix() {
 }
 
 #[test]
-fn check_warns_of_a_flag_that_stop_leaves_on_at_a_device_and_the_service_stopping_sends_it_0() {
+fn flag_left_on_by_stop_warns() {
     let device = "[[device]]\nname='m'\naddress='m'\nwrite=[{table='coil', at=0, from=['d.kept', 'd.live']}]";
     let config = load(
         &(drum(&KEYS.replace("flags=[", "flags=[{name='live', when='a & running'}, ")) + device),

@@ -11,7 +11,7 @@ fn remaining(rig: &Rig) -> Option<u32> {
 }
 
 #[test]
-fn it_counts_loops_and_skips_as_they_stand_and_takes_no_goto() {
+fn forecast_counts_loops_and_skips() {
     let mut rig = Rig::drum(
         "inputs = ['skip', 'jump']
         steps = [
@@ -28,7 +28,7 @@ fn it_counts_loops_and_skips_as_they_stand_and_takes_no_goto() {
 }
 
 #[test]
-fn there_is_none_if_the_cycle_has_no_end_or_does_not_fit() {
+fn endless_cycle_has_no_forecast() {
     let nested = "{ time = '1ms', repeat = { from = 1, times = 65535 } }";
     for (steps, expected) in [
         ("{ time = '1s' }, { time = '1s', next = 1 }".to_owned(), None),

@@ -13,7 +13,7 @@ fn restarted(text: &str) -> Rig {
 }
 
 #[test]
-fn an_unwritten_stop_when_holds_with_the_safe_pattern() {
+fn unwritten_stop_when_holds_safe() {
     for (when, logic) in [
         ("door", String::new()),
         ("door for 1s", String::new()),
@@ -32,7 +32,7 @@ fn the_write_of_an_open_door_parks() {
 }
 
 #[test]
-fn an_unwritten_hold_when_holds_with_the_steps_outputs() {
+fn unwritten_hold_when_holds_outputs() {
     let mut rig = restarted(&drum("autostart=true\nhold_when='door'"));
     rig.wait("1s").expect("motor & !running");
     assert_eq!(rig.why(), "held: hold_when is unknown until a.door is written");
@@ -54,7 +54,7 @@ fn a_guards_input_is_saved_when_it_changes() {
 }
 
 #[test]
-fn no_latch_sees_the_outputs_of_a_drum_that_awaits_its_guard() {
+fn awaited_guard_hides_outputs() {
     let logic = rungs(&[("a.motor | Y0", "Y0"), ("a.door", "C0")]);
     let text = drum("retentive=false\nautostart=true\npreset=2\nstop_when='C0'") + &logic;
     let mut rig = Rig::new(&text).set("door on").restart(&text);
@@ -79,7 +79,7 @@ fn no_output_is_tested_while_stop_when_is_unknown() {
 }
 
 #[test]
-fn a_within_from_before_the_restart_holds_and_does_not_park() {
+fn within_holds_after_a_restart() {
     let text = drum("retentive=false\nautostart=true\nstop_when='door within 9s'");
     let mut rig = Rig::new(&text).set("door on, door off").restart(&text);
     rig.wait("5s").expect("!parked & !running");
@@ -110,7 +110,7 @@ fn a_guard_that_another_input_decides_lets_go() {
 }
 
 #[test]
-fn a_debounced_guard_stays_shut_when_its_input_is_found_as_it_was() {
+fn debounced_guard_stays_shut() {
     for (guard, is_shut) in [
         ("stop_when='door for 2s'", "!motor"),
         ("hold_when='door for 2s'", "!running"),
@@ -162,7 +162,7 @@ fn a_restart_shortens_no_fault_and_no_reset() {
 }
 
 #[test]
-fn a_dry_run_guard_trips_though_its_input_is_never_written_again() {
+fn dry_run_guard_trips_unwritten() {
     for (key, tripped) in [("fault_when", "fault"), ("stop_when", "!motor")] {
         let text = drum(&format!("autostart=true\n{key}='motor for 10s & !(wanted within 3s)'"));
         let mut rig = Rig::new(&text).set("wanted on").wait("20s").restart(&text);
@@ -192,7 +192,7 @@ fn an_undecided_skip_holds_once_the_step_is_over() {
 }
 
 #[test]
-fn an_undecided_skip_keeps_outputs_off_though_that_undoes_the_event() {
+fn undecided_skip_keeps_outputs_off() {
     let mut rig = rinser("event='motor for 1s'");
     for _ in 0..5 {
         rig.wait("1s").expect("!motor");
@@ -200,7 +200,7 @@ fn an_undecided_skip_keeps_outputs_off_though_that_undoes_the_event() {
 }
 
 #[test]
-fn an_undecided_skip_loses_a_jog_and_yields_to_stop_and_reset() {
+fn undecided_skip_loses_a_jog() {
     let mut rig = rinser("time='5s'");
     rig.set("a.jog on").expect("step.1 & running");
     assert_eq!(rig.account().unavailable["jog"], "it is not yet known which step comes next");

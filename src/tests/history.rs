@@ -66,7 +66,7 @@ fn traffic(times: std::ops::Range<i64>) -> Vec<PendingRow> {
 }
 
 #[test]
-fn it_stays_within_max_size_by_dropping_the_oldest_and_shrinks_when_that_is_lowered() {
+fn max_size_drops_the_oldest() {
     let folder = Folder::new();
     let mut writer = Writer::open(&folder.1).unwrap();
     writer
@@ -82,7 +82,7 @@ fn it_stays_within_max_size_by_dropping_the_oldest_and_shrinks_when_that_is_lowe
 }
 
 #[test]
-fn a_reader_that_never_lets_go_cannot_make_it_outgrow_max_size() {
+fn open_reader_cannot_grow_the_file() {
     let folder = Folder::new();
     let mut writer = Writer::open(&folder.1).unwrap();
     writer.append(&mut traffic(0..10), SMALL).unwrap();
@@ -98,7 +98,7 @@ fn a_reader_that_never_lets_go_cannot_make_it_outgrow_max_size() {
 }
 
 #[test]
-fn rows_older_than_keep_go_and_a_bit_that_has_not_changed_since_keeps_its_level() {
+fn keep_drops_old_rows() {
     let folder = Folder::new();
     let mut writer = Writer::open(&folder.1).unwrap();
     let mut rows = vec![
@@ -120,7 +120,7 @@ fn rows_older_than_keep_go_and_a_bit_that_has_not_changed_since_keeps_its_level(
 }
 
 #[test]
-fn a_cycle_has_all_its_passes_and_none_of_an_abandoned_one_and_a_slow_step_stands_out() {
+fn cycles_list_their_steps() {
     let folder = Folder::new();
     let mut rows: Vec<PendingRow> = Vec::new();
     for (at_ms, what) in
@@ -146,7 +146,8 @@ fn a_cycle_has_all_its_passes_and_none_of_an_abandoned_one_and_a_slow_step_stand
         let cycles = reader::of_drum(&reader, "d", &Window { since_ms, ..ALL }).unwrap();
         cycles.iter().map(|cycle| cycle.steps.iter().map(|it| it.dwell_ms).collect()).collect()
     };
-    assert_eq!((dwells(0), dwells(9)), (vec![vec![10, 20], vec![12, 43]], vec![vec![12, 43]]));
+    assert_eq!(dwells(0), vec![vec![10, 20], vec![12, 43]]);
+    assert_eq!(dwells(9), vec![vec![12, 43]]);
     let habits = reader::habits(&reader, "d").unwrap();
     assert_eq!(
         Vec::from_iter(habits.iter().map(|it| (it.last_ms, it.usual_ms))),
@@ -155,7 +156,7 @@ fn a_cycle_has_all_its_passes_and_none_of_an_abandoned_one_and_a_slow_step_stand
 }
 
 #[test]
-fn each_step_is_reported_once_with_its_dwell_and_cause_and_a_pause_is_no_dwell() {
+fn each_step_is_reported_once() {
     let mut rig =
         Rig::drum("inputs = ['go']\nsteps = [{ time = '2s' }, { event = 'go' }, { time = '9s' }]");
     rig.set("d.run").wait("1s").set("d.pause").wait("5s").set("d.run").wait("4s").set("d.go on");

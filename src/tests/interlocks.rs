@@ -35,7 +35,7 @@ fn reversers() -> Vec<String> {
 }
 
 #[test]
-fn the_first_in_the_file_wins_when_both_are_wanted_at_once() {
+fn first_interlocked_output_wins() {
     for text in reversers() {
         let mut rig = Rig::new(&text);
         rig.set("X0 on + X1 on");
@@ -60,7 +60,7 @@ fn the_one_that_is_on_stays_on() {
 }
 
 #[test]
-fn a_reload_reverses_nothing_that_a_set_point_guards() {
+fn reload_reverses_no_guarded_output() {
     let keys =
         "outputs=[{name='fwd', off_when='rev | sp < 1'}, {name='rev', off_when='fwd | sp < 1'}]
         setpoints=[{name='sp', range=[0, 9]}]\nautostart=true
@@ -95,7 +95,7 @@ fn an_output_that_its_own_step_forbids_never_shows() {
 }
 
 #[test]
-fn an_output_turns_off_before_the_one_that_forbids_it_is_seen() {
+fn interlock_breaks_before_it_makes() {
     let keys = "outputs=[{name='heater', off_when='drain'}, 'drain']
         counters=[{name='both', up='heater & drain'}]
         steps=[{time='1s', on=['heater']}, {time='1h', on=['heater', 'drain']}]";
@@ -117,7 +117,7 @@ fn a_change_of_direction_shows_no_gap() {
 }
 
 #[test]
-fn logic_that_never_rests_still_keeps_its_interlocks() {
+fn oscillating_logic_keeps_interlocks() {
     let ring =
         "outputs=[{name='x', off_when='y'}, {name='y', off_when='z'}, {name='z', off_when='x'}]";
     let by_rungs =
@@ -145,7 +145,7 @@ fn all_64_outputs_turn_on_in_one_scan() {
 }
 
 #[test]
-fn an_interlocked_output_starts_a_follower_only_as_any_other_would() {
+fn interlocked_output_starts_a_follower() {
     let leader = "autostart=true\npreset=2\noutputs=[{name='motor', off_when='X0 | c.running'}]";
     let text = machine(&[("a", leader), ("b", "start_when='a.motor'"), ("c", "")]);
     Rig::new(&text).set("X0 on, b.stop, X0 off").expect("b.running");

@@ -20,7 +20,7 @@ fn refusal(rig: &mut Rig, write: &str) -> Option<ErrorKind> {
 }
 
 #[test]
-fn a_test_lasts_2_s_from_its_last_write_and_only_a_0_lets_another_begin() {
+fn output_test_lasts_2_s() {
     let mut rig = testing();
     assert_eq!(rig.why(), "parked until a new start; testing fill");
     assert_eq!(rig.wait("1500ms").set("d.test.fill on").wait("1999ms").outputs(), 0b011);
@@ -41,7 +41,7 @@ fn off_when_wins_and_one_test_ends_another() {
 }
 
 #[test]
-fn whatever_ends_a_test_leaves_a_client_that_only_rewrites_1_with_nothing() {
+fn ended_test_needs_a_zero() {
     let file = drum(KEYS);
     let endings: [&dyn Fn(&mut Rig); 6] = [
         &|rig| _ = rig.set("d.stop"),
@@ -54,7 +54,8 @@ fn whatever_ends_a_test_leaves_a_client_that_only_rewrites_1_with_nothing() {
     for (index, end) in endings.into_iter().enumerate() {
         let mut rig = testing();
         end(rig.set("d.test.drain off"));
-        assert_eq!((rig.outputs(), rig.status().testing), (0b001, None), "{index}");
+        assert_eq!(rig.outputs(), 0b001, "{index}");
+        assert_eq!(rig.status().testing, None, "{index}");
         for write in ["d.test.fill on", "d.test.drain on"] {
             assert_eq!(refusal(&mut rig, write), Some(ErrorKind::Moment), "{index}");
         }
@@ -62,7 +63,7 @@ fn whatever_ends_a_test_leaves_a_client_that_only_rewrites_1_with_nothing() {
 }
 
 #[test]
-fn a_test_is_refused_unless_the_drum_is_parked_and_well() {
+fn test_needs_a_parked_drum() {
     for writes in ["d.run", "d.run, d.pause", "d.trip on", "d.estop on"] {
         let mut rig = Rig::drum(KEYS);
         rig.set(writes).set("d.test.fill off");
@@ -112,7 +113,7 @@ fn with_other(keys: &str, logic: &[(&str, &str)]) -> Rig {
 }
 
 #[test]
-fn a_test_is_refused_while_it_could_start_or_move_a_drum() {
+fn test_may_not_move_a_drum() {
     for keys in [
         "start_when='a.motor'",
         "run_when='C1 for 1s'",
@@ -163,7 +164,7 @@ fn a_followers_start_ends_the_test() {
 }
 
 #[test]
-fn a_test_gives_no_jog_count_latch_or_acknowledgement() {
+fn test_gives_no_edges() {
     for when in [
         "a.motor",
         "!a.motor",

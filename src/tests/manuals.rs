@@ -1,6 +1,6 @@
 //! The timing diagrams, worked figures and example charts of the vendors' manuals.
 
-use super::rig::{Rig, drum, load, simulate};
+use super::rig::{Place, Rig, drum, load, simulate};
 use crate::engine::Mode;
 use crate::map::Unit;
 
@@ -12,32 +12,37 @@ fn sixteen_steps() -> Rig {
 }
 
 #[test]
-fn the_start_and_reset_diagram_reset_wins_over_start_and_a_pause_keeps_the_time() {
+fn start_and_reset_diagram() {
     let mut rig = sixteen_steps();
-    assert_eq!(rig.wait("3s").place(), (1, 0));
-    assert_eq!(rig.set("d.start on").wait("1.5s").place(), (2, 500));
-    assert_eq!(rig.set("d.reset on").wait("3s").place(), (1, 0));
-    assert_eq!(rig.set("d.reset off").wait("2.4s").place(), (3, 400));
-    assert_eq!(rig.set("d.start off").wait("3s").place(), (3, 400));
-    assert_eq!(rig.set("d.start on").wait("600ms").place(), (4, 0));
+    assert_eq!(rig.wait("3s").place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.start on").wait("1.5s").place(), Place { step: 2, elapsed_ms: 500 });
+    assert_eq!(rig.set("d.reset on").wait("3s").place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.reset off").wait("2.4s").place(), Place { step: 3, elapsed_ms: 400 });
+    assert_eq!(rig.set("d.start off").wait("3s").place(), Place { step: 3, elapsed_ms: 400 });
+    assert_eq!(rig.set("d.start on").wait("600ms").place(), Place { step: 4, elapsed_ms: 0 });
     assert!(!rig.wait("12.999s").status().complete);
     assert!(rig.wait("1ms").status().complete);
-    assert_eq!(rig.wait("3s").place().0, 16);
-    assert_eq!((rig.set("d.reset on").place(), rig.status().complete), ((1, 0), false));
+    assert_eq!(rig.wait("3s").place().step, 16);
+    assert_eq!(rig.set("d.reset on").place(), Place { step: 1, elapsed_ms: 0 });
+    assert!(!rig.status().complete);
 }
 
 #[test]
-fn the_jog_diagram_it_takes_three_jogs_from_step_14_to_complete() {
+fn jog_diagram() {
     const JOG: &str = "d.jog on, d.jog off";
     let mut rig = sixteen_steps();
-    assert_eq!(rig.set(JOG).set(JOG).place(), (3, 0));
-    assert_eq!(rig.set("d.start on").wait("3.5s").place(), (6, 500));
-    assert_eq!((rig.set(JOG).place(), rig.status().mode), ((7, 0), Mode::Timing));
-    assert_eq!(rig.wait("1s").place(), (8, 0));
-    assert_eq!(rig.wait("6s").set("d.start off").place(), (14, 0));
-    assert_eq!((rig.set(JOG).set(JOG).place(), rig.status().complete), ((16, 0), false));
-    assert_eq!((rig.set(JOG).place(), rig.status().complete), ((16, 0), true));
-    assert_eq!((rig.set("d.reset on").place(), rig.status().complete), ((1, 0), false));
+    assert_eq!(rig.set(JOG).set(JOG).place(), Place { step: 3, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.start on").wait("3.5s").place(), Place { step: 6, elapsed_ms: 500 });
+    assert_eq!(rig.set(JOG).place(), Place { step: 7, elapsed_ms: 0 });
+    assert_eq!(rig.status().mode, Mode::Timing);
+    assert_eq!(rig.wait("1s").place(), Place { step: 8, elapsed_ms: 0 });
+    assert_eq!(rig.wait("6s").set("d.start off").place(), Place { step: 14, elapsed_ms: 0 });
+    assert_eq!(rig.set(JOG).set(JOG).place(), Place { step: 16, elapsed_ms: 0 });
+    assert!(!rig.status().complete);
+    assert_eq!(rig.set(JOG).place(), Place { step: 16, elapsed_ms: 0 });
+    assert!(rig.status().complete);
+    assert_eq!(rig.set("d.reset on").place(), Place { step: 1, elapsed_ms: 0 });
+    assert!(!rig.status().complete);
 }
 
 #[test]
@@ -115,7 +120,7 @@ fn masked(keys: &str) -> String {
 const ALL_EVENTS: &str = "0s Y40 on\n0s X21 on\n0s X22 on\n0s C0 on\n0s C1 on\n0s X30 on\n0s X35 on\n0s X33 on\n0s Y17 on\n0s X0 on\n";
 
 #[test]
-fn the_dl06_edrum_chart_loads_with_warnings_and_cannot_finish_by_itself() {
+fn dl06_edrum_chart() {
     let outputs =
         "['C7','C10','Y1','Y4','Y5','Y6','C4','C2','Y0','Y2','C14','C30','Y6','Y7','C34','Y3']";
     let keys = format!("kind = 'edrum'\ncounter = 'CT4'\ntimebase = 'K10'\noutputs = {outputs}");
@@ -134,20 +139,23 @@ fn the_dl06_edrum_chart_loads_with_warnings_and_cannot_finish_by_itself() {
 
     // Y4 is the drum's own output, and off in step 2. Y6 is off at bit 5 and on at bit 12, which wins.
     let y = |rig: &Rig| rig.v(0o40500, 1)[0];
-    assert_eq!(rig.set("X0 on").wait("100ms").place(), (2, 0));
-    assert_eq!((rig.set("Y4 on").wait("10s").place(), y(&rig)), ((2, 0), 0b0110_1000));
+    assert_eq!(rig.set("X0 on").wait("100ms").place(), Place { step: 2, elapsed_ms: 0 });
+    assert_eq!(rig.set("Y4 on").wait("10s").place(), Place { step: 2, elapsed_ms: 0 });
+    assert_eq!(y(&rig), 0b0110_1000);
     // X1 is Jog, and then step 3's event.
-    assert_eq!(rig.set("X1 on").wait("15s").place(), (4, 0));
+    assert_eq!(rig.set("X1 on").wait("15s").place(), Place { step: 4, elapsed_ms: 0 });
     assert_eq!(y(&rig) >> 6 & 1, 0, "on at bit 5, and off at bit 12");
-    assert_eq!(rig.set("X2 on").place(), (1, 0));
+    assert_eq!(rig.set("X2 on").place(), Place { step: 1, elapsed_ms: 0 });
     for _ in 0..11 {
         rig.set("X0 off, X2 off, X1 off, X1 on");
     }
-    assert_eq!((rig.place().0, rig.status().complete, y(&rig) & 1), (11, true, 1));
+    assert_eq!(rig.place().step, 11);
+    assert!(rig.status().complete);
+    assert_eq!(y(&rig) & 1, 1);
 }
 
 #[test]
-fn the_dl06_mdrmd_chart_runs_through_its_counts_and_ands_its_masks() {
+fn dl06_mdrmd_chart() {
     let outputs = "['C7','C10','Y13','Y42','Y5','Y6','C4','C2','Y10','Y20','C14','C30','Y32','Y72','C34','Y1']";
     let config = load(&masked(&format!(
         "kind = 'mdrmd'\ncounter = 'CT10'\ntimebase = 'K10'\noutputs = {outputs}"
@@ -162,7 +170,7 @@ fn the_dl06_mdrmd_chart_runs_through_its_counts_and_ands_its_masks() {
 }
 
 #[test]
-fn the_mdrmw_chart_puts_its_masked_pattern_in_a_word() {
+fn mdrmw_chart() {
     let text = masked("kind = 'mdrmw'\ncounter = 'CT14'\ntimebase = 'K50'\noutput_word = 'V3000'");
     let trace = simulate(&load(&text), ALL_EVENTS, "1h");
     assert!(
@@ -176,7 +184,7 @@ fn the_mdrmw_chart_puts_its_masked_pattern_in_a_word() {
 }
 
 #[test]
-fn the_dl06_mdrmw_chart_whose_output_word_is_step_2s_mask_loads_with_a_warning() {
+fn mdrmw_output_word_over_a_mask_warns() {
     let mut rig = Rig::new(&masked(
         "kind = 'mdrmw'\ncounter = 'CT14'\ntimebase = 'K50'\noutput_word = 'V2001'",
     ));
@@ -212,7 +220,7 @@ fn a_compound_event_goes_through_a_control_relay() {
 }
 
 #[test]
-fn the_s7_200_drum_counts_seconds_wraps_to_step_1_and_holds_its_preset_without_enable() {
+fn s7_200_drum() {
     let config = load(&drum(
         "kind = 's7-200'\npreset = 2\ninputs = ['enable']\nreset_when = '!enable'\nsteps = [{counts=1}, {counts=2}]",
     ));

@@ -6,7 +6,7 @@ use crate::internals::fuzz::PLANT;
 use crate::map::{BitTable, Unit};
 
 #[test]
-fn every_type_of_point_is_at_the_plcs_address_and_in_its_word() {
+fn points_are_at_plc_addresses() {
     let coils = BitTable::Coils;
     let discrete = BitTable::DiscreteInputs;
     for (point, table, address, word, bits) in [
@@ -66,7 +66,7 @@ fn a_bound_value_is_one_value_with_two_addresses() {
 }
 
 #[test]
-fn of_a_counter_block_only_a_good_preset_can_be_written() {
+fn counter_block_takes_only_a_preset() {
     let mut rig = Rig::new(&format!(
         "[memory]\n{}",
         drum(&format!("counter = 'CT0'\nsteps = [{}]", "{time='1s'},".repeat(16)))
@@ -84,7 +84,7 @@ fn of_a_counter_block_only_a_good_preset_can_be_written() {
 }
 
 #[test]
-fn a_write_to_what_a_drum_or_rung_drives_is_accepted_and_comes_to_nothing() {
+fn write_to_a_driven_bit_is_lost() {
     let mut rig = Rig::new(PLANT);
     rig.set("press.goto 2, press.start on, Y0 on, C0 on, CT10 on, Y1 on").wait("20ms");
     assert_eq!([rig.v(0o40500, 1), rig.v(0o40600, 1), rig.v(0o41140, 1)].concat(), [0b10, 0, 0]);
@@ -101,7 +101,7 @@ fn a_write_to_sp_is_refused_with_the_reason() {
 }
 
 #[test]
-fn sp0_is_on_for_the_first_scan_only_and_the_waves_can_time_a_step() {
+fn special_relays() {
     let text = format!(
         "[memory]\n{}[[rung]]\nwhen = 'SP0 | C0'\nout = 'C0'",
         drum("start_when = 'C0 & !SP0'\nsteps = [{time='1s', event='SP4'}]")
@@ -110,17 +110,16 @@ fn sp0_is_on_for_the_first_scan_only_and_the_waves_can_time_a_step() {
 }
 
 #[test]
-fn an_out_of_range_preset_or_time_is_ignored_until_it_is_mended() {
+fn out_of_range_setting_is_ignored() {
     let mut rig = Rig::new(PLANT);
     let seen = |rig: &Rig| (rig.of(1).preset.get(), rig.of(1).remaining_ms, rig.of(1).out_of_range);
     assert_eq!(seen(rig.set("V2100 2, V2100 9, V2100 0")), (2, 3_600_000, true));
     assert_eq!(seen(rig.set("V2100 1")), (1, 3_600_000, false));
     assert_eq!(seen(rig.set("V2102 7 + V2103 0x8000")), (1, 3_600_000, true));
-    assert_eq!((rig.v(0o2102, 2), rig.status().out_of_range), (vec![7, 0x8000], false));
-    assert_eq!(
-        (seen(&rig.restart(PLANT)), rig.restart(PLANT).v(0o2102, 2)),
-        ((1, 3_600_000, true), vec![7, 0x8000])
-    );
+    assert_eq!(rig.v(0o2102, 2), vec![7, 0x8000]);
+    assert!(!rig.status().out_of_range);
+    assert_eq!(seen(&rig.restart(PLANT)), (1, 3_600_000, true));
+    assert_eq!(rig.restart(PLANT).v(0o2102, 2), vec![7, 0x8000]);
     assert_eq!(seen(rig.reload(PLANT).unwrap()), (1, 3_600_000, true));
     assert_eq!(seen(rig.set("V2103 0")), (1, 7, false));
 }
@@ -138,15 +137,16 @@ fn steps_may_share_a_time() {
 }
 
 #[test]
-fn a_rung_can_drive_an_output_that_a_do_more_mask_releases() {
+fn rung_drives_a_released_output() {
     let keys =
         "kind = 'do-more'\noutputs = ['Y0']\noutput_word = 'V3000'\nsteps = [{time='1s', mask=0}]";
     let mut rig = Rig::new(&format!("[memory]\n{}[[rung]]\nwhen = 'X0'\nout = 'Y0'", drum(keys)));
-    assert_eq!((rig.set("X0 on").wait("20ms").outputs(), rig.v(0o3000, 1)), (1, vec![1]));
+    assert_eq!(rig.set("X0 on").wait("20ms").outputs(), 1);
+    assert_eq!(rig.v(0o3000, 1), vec![1]);
 }
 
 #[test]
-fn a_rung_can_drive_an_input_with_no_memory_and_names_like_x1_are_then_ordinary() {
+fn rung_drives_an_input_without_memory() {
     let mut rig = Rig::new(
         &(drum("inputs = ['X18', 'ready']\nsteps = [{event='ready'}]")
             + "[[rung]]\nwhen = '!d.X18'\nout = 'd.ready'"),
@@ -158,7 +158,7 @@ fn a_rung_can_drive_an_input_with_no_memory_and_names_like_x1_are_then_ordinary(
 }
 
 #[test]
-fn sixty_four_drums_on_ct0_to_ct374_wait_on_each_others_bits() {
+fn sixty_four_counter_blocks() {
     let mut text = "[memory]\n".to_owned();
     for index in 0..64 {
         let event = if index == 0 { "SP1".into() } else { format!("CT{:o}", 4 * (index - 1)) };
@@ -174,10 +174,11 @@ fn sixty_four_drums_on_ct0_to_ct374_wait_on_each_others_bits() {
 }
 
 #[test]
-fn a_write_to_a_do_more_output_that_is_not_released_is_not_seen_even_for_one_scan() {
+fn unreleased_output_ignores_writes() {
     let mut rig = Rig::new(
         "[memory]\n[[drum]]\nname='d'\nkind='do-more'\noutputs=['Y0', 'Y1']\njog_when='Y1'
          steps=[{time='1h', mask=0xFFFE}, {time='1h'}]",
     );
-    assert_eq!((rig.set("V40500 3").outputs(), rig.place().0), (0b01, 1));
+    assert_eq!(rig.set("V40500 3").outputs(), 0b01);
+    assert_eq!(rig.place().step, 1);
 }

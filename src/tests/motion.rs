@@ -1,7 +1,7 @@
 //! Set-ups that once moved a machine unasked, or lost a command. `search` tries their whole kinds.
 
 use super::followers::plant;
-use super::rig::{Rig, drum, load, rack, rungs, simulate};
+use super::rig::{Place, Rig, drum, load, rack, rungs, simulate};
 use crate::engine::{Button, Command, DeviceId, Fault, LinkNews, Mode};
 use crate::map::tags;
 
@@ -12,7 +12,7 @@ fn motor(keys: &str) -> String {
 }
 
 #[test]
-fn a_latch_is_not_set_by_an_input_that_has_not_been_read_in_whatever_order_its_rungs_are() {
+fn unread_input_sets_no_latch() {
     for logic in [
         rungs(&[("(!X0 | C0) & !X1", "C0")]),
         rungs(&[("(C1 | C0) & !X1", "C0"), ("!X0", "C1")]),
@@ -27,7 +27,7 @@ fn a_latch_is_not_set_by_an_input_that_has_not_been_read_in_whatever_order_its_r
 }
 
 #[test]
-fn a_latch_is_not_set_by_an_input_that_a_plc_has_yet_to_write_again() {
+fn unwritten_input_sets_no_latch() {
     let text = motor("start_when='C0'") + &rungs(&[("(!X0 | C0) & !X1", "C0")]);
     let mut rig = Rig::new(&text);
     let mut back = rig.set("X1 on, X0 on, X1 off, d.reset on, d.reset off").restart(&text);
@@ -35,7 +35,7 @@ fn a_latch_is_not_set_by_an_input_that_a_plc_has_yet_to_write_again() {
 }
 
 #[test]
-fn an_alternator_is_toggled_by_a_press_and_not_by_a_first_read_or_a_value_that_is_put_back() {
+fn alternator_needs_a_real_press() {
     let logic = rungs(&[("X0 & !C2", "C1"), ("X0", "C2"), ("C1 & !C0 | !C1 & C0", "C0")]);
     let text = motor("").replace("[memory]", "[memory]\nretain=['C0']") + &logic;
     let relays = |rig: &Rig| rig.v(0o40600, 1)[0];
@@ -47,7 +47,7 @@ fn an_alternator_is_toggled_by_a_press_and_not_by_a_first_read_or_a_value_that_i
 }
 
 #[test]
-fn go_to_and_jog_are_no_start_for_a_drum_that_seals_itself_in() {
+fn go_to_and_jog_do_not_seal_in() {
     let text = motor("inputs=['go']\nstart_when='go | !d.step.1'");
     for write in ["d.goto 2", "d.jog on"] {
         let mut rig = Rig::new(&text);
@@ -70,7 +70,7 @@ fn stopping_or_pausing_one_drum_starts_no_other() {
 }
 
 #[test]
-fn the_release_of_reset_is_no_start_at_any_scan_period() {
+fn reset_release_is_no_start() {
     for scan in ["1ms", "10ms", "100ms"] {
         let mut rig = Rig::new(
             &(format!("engine.scan='{scan}'\n")
@@ -80,12 +80,13 @@ fn the_release_of_reset_is_no_start_at_any_scan_period() {
                 ])),
         );
         rig.set("X0 on, X0 off, X2 on").wait("300ms").set("X2 off").wait("1s");
-        assert_eq!((rig.of(1).fault, rig.of(1).parked), (None, true), "{scan}");
+        assert_eq!(rig.of(1).fault, None, "{scan}");
+        assert!(rig.of(1).parked, "{scan}");
     }
 }
 
 #[test]
-fn what_takes_a_drum_several_scans_to_do_after_a_command_is_no_start_either() {
+fn slow_effects_are_no_start() {
     let saw = "[[drum]]\nname='saw'\nunit=2\nsteps=[{time='1h'}]\nstart_when=";
     let mut rig = Rig::new(&(motor("unit=1\nautostart=true") + saw + "'d.motor'"));
     assert!(rig.set("saw.stop").press(Button::Reset).wait("1s").of(1).parked);
@@ -94,28 +95,31 @@ fn what_takes_a_drum_several_scans_to_do_after_a_command_is_no_start_either() {
 }
 
 #[test]
-fn a_drum_shows_its_safe_pattern_with_no_fault_until_its_device_has_been_read() {
+fn unread_device_gives_safe_pattern() {
     let mut rig = Rig::new(&(motor("autostart=true\npreset=2\nhold_when='X0'") + &rack("'X0'")));
-    assert_eq!((rig.wait("1min").outputs(), rig.status().fault), (0, None));
+    assert_eq!(rig.wait("1min").outputs(), 0);
+    assert_eq!(rig.status().fault, None);
     assert_eq!(rig.connect([false]).outputs(), 1);
 }
 
 #[test]
-fn a_drum_whose_device_a_reload_replaces_keeps_its_outputs_for_the_timeout_and_then_faults() {
+fn replaced_device_has_a_grace_time() {
     let text = motor("autostart=true\nhold_when='X0'") + &rack("'X0'");
     for (from, to) in [("localhost", "localhost:503"), ("'rack'", "'shelf'"), ("at=0", "at=8")] {
         let mut rig = Rig::new(&text);
         let edited = text.replace(from, to);
         rig.connect([false]).reload(&edited).unwrap().wait("300ms").reload(&edited).unwrap();
-        assert_eq!((rig.wait("199ms").outputs(), rig.status().fault), (1, None), "{to}");
-        assert_eq!((rig.wait("1ms").outputs(), rig.status().fault), (0, Some(Fault::Device)));
+        assert_eq!(rig.wait("199ms").outputs(), 1, "{to}");
+        assert_eq!(rig.status().fault, None, "{to}");
+        assert_eq!(rig.wait("1ms").outputs(), 0);
+        assert_eq!(rig.status().fault, Some(Fault::Device));
         rig.connect([false]).set("d.ack on, d.run").reload(&text).unwrap().connect([false]);
         assert_eq!(rig.wait("1s").status().mode, Mode::Timing, "{to}");
     }
 }
 
 #[test]
-fn a_plc_may_write_its_units_again_in_any_order_whatever_the_kind_of_drum() {
+fn rewrite_order_does_not_matter() {
     for (belt, order) in [
         ("", "saw.auto on, belt.jam on"),
         ("", "belt.jam on, saw.auto on"),
@@ -132,7 +136,7 @@ fn a_plc_may_write_its_units_again_in_any_order_whatever_the_kind_of_drum() {
 }
 
 #[test]
-fn a_start_that_came_while_the_drum_was_held_is_saved_as_held() {
+fn start_while_held_is_saved() {
     let text = motor("inputs=['door']\nhold_when='door'").replace("time='1h'", "event='X0'");
     let mut rig = Rig::new(&text);
     let revision = rig.set("d.goto 2, door on").engine.revision();
@@ -141,12 +145,12 @@ fn a_start_that_came_while_the_drum_was_held_is_saved_as_held() {
 }
 
 #[test]
-fn an_acknowledge_or_a_jog_that_was_held_does_nothing_after_a_restart_on_any_kind() {
+fn held_ack_and_jog_do_nothing() {
     for kind in ["native", "do-more"] {
         let text = plant(&[("d", &format!("kind='{kind}'\nfault_when='X0'"))]);
         let mut back = Rig::new(&text).set("d.ack on, d.jog on").restart(&text);
-        let step = back.place().0;
-        assert_eq!(back.set("d.jog on").place().0, step, "{kind}");
+        let step = back.place().step;
+        assert_eq!(back.set("d.jog on").place().step, step, "{kind}");
         assert!(back.set("X0 on, X0 off, d.ack on").status().fault.is_some(), "{kind}");
     }
 }
@@ -163,16 +167,17 @@ fn run_leaves_a_drum_to_its_selector_switch() {
 }
 
 #[test]
-fn a_start_that_comes_with_the_acknowledgement_is_spent_through_any_rungs() {
+fn start_with_acknowledge_is_spent() {
     for logic in [rungs(&[("X1", "C0")]), rungs(&[("C1", "C0"), ("X1", "C1")])] {
         let mut rig = Rig::new(&(motor("fault_when='X0'\nstart_when='C0'") + &logic));
         let status = rig.set("X0 on, X0 off, d.ack on + X1 on").wait("1s").status();
-        assert_eq!((status.fault, status.parked), (None, true), "{logic}");
+        assert_eq!(status.fault, None, "{logic}");
+        assert!(status.parked, "{logic}");
     }
 }
 
 #[test]
-fn one_press_clears_both_a_latch_and_the_fault_that_it_gave() {
+fn one_press_clears_latch_and_fault() {
     for logic in
         [rungs(&[("(X0 | C0) & !X2", "C0")]), rungs(&[("C1", "C0"), ("(X0 | C1) & !X2", "C1")])]
     {
@@ -183,7 +188,7 @@ fn one_press_clears_both_a_latch_and_the_fault_that_it_gave() {
 }
 
 #[test]
-fn a_command_to_a_drum_apart_takes_no_start_from_a_follower() {
+fn unrelated_command_spares_a_start() {
     let text =
         plant(&[("saw", "start_when='belt.running'"), ("belt", ""), ("wash", "fault_when='X0'")]);
     for writes in ["wash.ack on, belt.run", "wash.ack on + belt.run"] {
@@ -192,13 +197,13 @@ fn a_command_to_a_drum_apart_takes_no_start_from_a_follower() {
 }
 
 #[test]
-fn a_follower_is_jogged_by_the_first_step_after_a_device_comes_as_it_is_in_a_simulation() {
+fn first_step_online_jogs_a_follower() {
     for first in ["{time='50ms'}", "{}"] {
         let lead = format!(
             "[[drum]]\nname='lead'\nunit=9\nautostart=true\nhold_when='X0'\nsteps=[{first}, {{time='1h'}}]\n"
         );
         let text = plant(&[("index", "jog_when='lead.step.2'")]) + &lead + &rack("'X0'");
-        assert_eq!(Rig::new(&text).connect([false]).wait("50ms").place().0, 2, "{first}");
+        assert_eq!(Rig::new(&text).connect([false]).wait("50ms").place().step, 2, "{first}");
         assert!(simulate(&load(&text), "1s X1 on", "1s").contains(",index,2,"), "{first}");
     }
 }
@@ -216,15 +221,14 @@ fn a_reload_right_after_a_press_loses_no_jog() {
 }
 
 #[test]
-fn pause_freezes_a_drum_whatever_holds_start_on_and_outlives_a_restart() {
+fn pause_outlives_a_restart() {
     let text = motor("inputs=['auto']\nstart_when='auto'\non_restart='resume'");
     for held in ["auto", "d.start"] {
         let mut rig = Rig::new(&text);
         rig.set(&format!("{held} on")).wait("1s").set(&format!("d.pause, {held} on")).wait("1s");
-        assert_eq!(
-            (rig.place(), rig.outputs(), rig.why().as_str()),
-            ((2, 1000), 1, "paused until a new start")
-        );
+        assert_eq!(rig.place(), Place { step: 2, elapsed_ms: 1000 });
+        assert_eq!(rig.outputs(), 1);
+        assert_eq!(rig.why().as_str(), "paused until a new start");
         let mut back = rig.restart(&text);
         assert!(back.set(&format!("{held} on")).status().paused, "{held}");
         assert_eq!(back.set(&format!("{held} off, {held} on")).status().mode, Mode::Timing);
@@ -232,7 +236,7 @@ fn pause_freezes_a_drum_whatever_holds_start_on_and_outlives_a_restart() {
 }
 
 #[test]
-fn pause_turns_off_the_start_coil_only_if_run_or_autostart_turned_it_on() {
+fn pause_and_the_start_coil() {
     for (keys, writes, coils) in [
         ("", "d.run", 0),
         ("autostart=true", "X0 on", 0),
@@ -248,9 +252,10 @@ fn pause_turns_off_the_start_coil_only_if_run_or_autostart_turned_it_on() {
 }
 
 #[test]
-fn a_bit_that_is_called_pause_or_paused_keeps_its_name() {
+fn bit_named_pause_keeps_its_name() {
     let mut rig = Rig::drum("inputs=['pause', 'paused']\nsteps=[{time='1h'}]");
-    assert_eq!((rig.set("d.pause on").status().inputs.bits(), rig.status().paused), (1, false));
+    assert_eq!(rig.set("d.pause on").status().inputs.bits(), 1);
+    assert!(!rig.status().paused);
     assert!(rig.set("d.control.pause").status().paused);
     let tags = tags::list(&rig.config.program);
     let address = |name: &str| tags.iter().find(|tag| tag.name == name).unwrap().address;
@@ -258,7 +263,7 @@ fn a_bit_that_is_called_pause_or_paused_keeps_its_name() {
 }
 
 #[test]
-fn a_run_that_waits_for_a_device_lapses_after_5_s_and_does_not_outlive_the_process() {
+fn waiting_run_lapses_after_5_s() {
     let text = include_str!("../../config/remote-io.toml");
     let after =
         |wait: &str| Rig::new(text).set("tank.run").wait(wait).connect([false; 3]).outputs();
@@ -267,7 +272,7 @@ fn a_run_that_waits_for_a_device_lapses_after_5_s_and_does_not_outlive_the_proce
 }
 
 #[test]
-fn a_device_whose_first_exchange_fails_after_its_read_leaves_the_drums_safe() {
+fn failed_first_exchange_stays_safe() {
     let mut rig = Rig::new(&(motor("preset=2\nhold_when='X0'") + &rack("'X0'")));
     assert_eq!(rig.link(LinkNews::FirstRead).outputs(), 1);
     assert_eq!(rig.link(LinkNews::Failed).link(LinkNews::FirstRead).outputs(), 0);
@@ -275,7 +280,7 @@ fn a_device_whose_first_exchange_fails_after_its_read_leaves_the_drums_safe() {
 }
 
 #[test]
-fn when_the_service_stops_a_device_gets_what_rungs_make_of_drums_alone() {
+fn service_stop_solves_rungs() {
     for (logic, at_exit, after_stop) in [
         (vec![("!d.motor", "Y0")], true, Some(true)),
         (vec![("C0", "Y0"), ("!d.running & d.parked", "C0")], true, Some(true)),
@@ -287,36 +292,39 @@ fn when_the_service_stops_a_device_gets_what_rungs_make_of_drums_alone() {
     ] {
         let device = "[[device]]\nname='m'\naddress='m'\nwrite=[{table='coil', at=0, from=['Y0']}]";
         let device = &load(&(motor("") + &rungs(&logic) + device)).devices[0];
-        assert_eq!((device.safe[0], device.after_stop[0]), (at_exit, after_stop), "{logic:?}");
+        assert_eq!(device.safe[0], at_exit, "{logic:?}");
+        assert_eq!(device.after_stop[0], after_stop, "{logic:?}");
     }
 }
 
 #[test]
-fn a_watchdog_that_was_running_runs_from_start_up_on_a_drum_that_resumes() {
+fn watchdog_resumes_at_start_up() {
     let text = motor("kind='edrum'\nwatchdog='1s'");
     let mut back = Rig::new(&text).set("d.start on").wait("500ms").restart(&text);
     assert_eq!(back.wait("999ms").outputs(), 1);
-    assert_eq!((back.wait("1ms").outputs(), back.status().fault), (0, Some(Fault::Watchdog)));
+    assert_eq!(back.wait("1ms").outputs(), 0);
+    assert_eq!(back.status().fault, Some(Fault::Watchdog));
     assert_eq!(Rig::new(&text).restart(&text).wait("9s").status().fault, None);
 }
 
 #[test]
-fn a_write_passes_through_thousands_of_rungs_against_file_order_before_its_reply() {
+fn long_rung_chain_settles_in_one_write() {
     let link = |relay: usize| format!("[[rung]]\nwhen='C{:o}'\nout='C{relay:o}'\n", relay + 1);
     let text = motor("start_when='C0'") + &(0..2000).map(link).collect::<String>();
     assert_eq!(Rig::new(&text).set("d.stop, C3720 on").outputs(), 1);
 }
 
 #[test]
-fn a_rung_that_never_rests_toggles_once_a_scan_and_starts_nothing_for_a_stop() {
+fn oscillating_rung_starts_nothing() {
     let mut rig = Rig::new(&(motor("start_when='C0'") + &rungs(&[("d.parked & !C0", "C0")])));
     rig.set("d.stop");
     let levels = [(); 4].map(|()| rig.scan().v(0o40600, 1)[0]);
-    assert_eq!((levels, rig.status().parked), ([0, 1, 0, 1], true));
+    assert_eq!(levels, [0, 1, 0, 1]);
+    assert!(rig.status().parked);
 }
 
 #[test]
-fn of_several_drivers_the_last_wins_and_a_rung_between_them_sees_the_one_before() {
+fn last_driver_wins() {
     let logic = rungs(&[("X0 | C0", "C0"), ("C0", "C1"), ("C0 & !X1", "C0"), ("Y0 & !X1", "Y0")]);
     let mut rig =
         Rig::new(&format!("[memory]\n{}{logic}", drum("outputs=['Y0']\nsteps=[{pattern=1}]")));
@@ -340,14 +348,14 @@ fn two_drums_share_a_point_by_their_release_masks() {
 }
 
 #[test]
-fn a_follower_keeps_exact_time_however_late_the_scan_that_starts_it() {
+fn follower_keeps_exact_time() {
     let lead = "[[drum]]\nname='lead'\nunit=9\nautostart=true\nsteps=[{time='1s'}, {time='1h'}]";
     let mut rig = Rig::new(&(plant(&[("d", "start_when='lead.step.2'")]) + lead));
-    assert_eq!(rig.stall("1030ms").place(), (1, 30));
+    assert_eq!(rig.stall("1030ms").place(), Place { step: 1, elapsed_ms: 30 });
 }
 
 #[test]
-fn the_safe_pattern_of_a_drum_that_waits_for_its_device_sets_off_nothing_else() {
+fn awaited_safe_pattern_sets_off_nothing() {
     let device =
         "[[device]]\nname='m'\naddress='m'\nwrite=[{table='coil', at=0, from=['d.motor']}]";
     for keys in ["start_when='C0'", "fault_when='!d.motor'", "reset_when='C1'", "jog_when='C1'"] {
@@ -357,22 +365,16 @@ fn the_safe_pattern_of_a_drum_that_waits_for_its_device_sets_off_nothing_else() 
         let logic = rungs(&[("!d.motor | C0", "C0"), ("!d.motor", "C1")]);
         let mut rig =
             Rig::new(&(motor("unit=1\nautostart=true\npreset=2") + &other + &logic + device));
-        assert_eq!(
-            (rig.wait("1s").v(0o40600, 1)[0], rig.of(1).mode),
-            (0b10, Mode::Waiting),
-            "{keys}"
-        );
-        assert_eq!(
-            (rig.connect([]).v(0o40600, 1)[0], rig.of(1).mode),
-            (0, Mode::Waiting),
-            "{keys}"
-        );
+        assert_eq!(rig.wait("1s").v(0o40600, 1)[0], 0b10, "{keys}");
+        assert_eq!(rig.of(1).mode, Mode::Waiting, "{keys}");
+        assert_eq!(rig.connect([]).v(0o40600, 1)[0], 0, "{keys}");
+        assert_eq!(rig.of(1).mode, Mode::Waiting, "{keys}");
         assert_eq!(rig.set("d.stop").v(0o40600, 1)[0], 0b11, "{keys}");
     }
 }
 
 #[test]
-fn no_device_gets_a_steps_outputs_while_another_has_only_been_read() {
+fn outputs_wait_for_every_device() {
     let valves =
         "[[device]]\nname='m'\naddress='m'\nwrite=[{table='coil', at=0, from=['d.motor']}]";
     let mut rig = Rig::new(&(motor("preset=2\nhold_when='X0'") + &rack("'X0'") + valves));
@@ -384,7 +386,7 @@ fn no_device_gets_a_steps_outputs_while_another_has_only_been_read() {
 }
 
 #[test]
-fn after_a_restart_and_pause_a_write_of_start_is_new_unless_a_client_was_holding_it() {
+fn start_after_restart_and_pause() {
     for (before, is_new) in [("X0 on", true), ("d.run", true), ("d.start on", false)] {
         let text = motor("autostart=true");
         let mut back = Rig::new(&text).set(before).restart(&text).restart(&text);
@@ -393,7 +395,7 @@ fn after_a_restart_and_pause_a_write_of_start_is_new_unless_a_client_was_holding
 }
 
 #[test]
-fn a_run_before_the_plc_has_written_the_selector_again_still_leaves_the_drum_to_it() {
+fn early_run_leaves_the_selector_in_charge() {
     let text = motor("inputs=['auto']\nstart_when='auto'");
     let mut back = Rig::new(&text).set("auto on").restart(&text);
     assert_eq!(back.set("d.run").status().mode, Mode::Timing);
@@ -401,16 +403,16 @@ fn a_run_before_the_plc_has_written_the_selector_again_still_leaves_the_drum_to_
 }
 
 #[test]
-fn the_order_in_which_a_plc_writes_its_inputs_again_resets_no_drum() {
+fn rewrite_order_resets_no_drum() {
     let text = motor("reset_when='X0 & !X1'");
     for (order, step) in [("X0 on, X1 on", 2), ("X1 on, X0 on", 2), ("X0 on, X1 off", 1)] {
         let mut back = Rig::new(&text).set("X1 on, X0 on, d.goto 2").restart(&text);
-        assert_eq!(back.set(order).wait("1s").place().0, step, "{order}");
+        assert_eq!(back.set(order).wait("1s").place().step, step, "{order}");
     }
 }
 
 #[test]
-fn a_fault_that_settles_a_waiting_drums_output_starts_no_follower() {
+fn settled_output_starts_no_follower() {
     let mut rig = Rig::new(
         "[[drum]]\nname = 'a'\nunit = 1\ninputs = ['trip', 'w']\noutputs = ['m']\nfault_when = 'trip'\n\
          steps = [{ event = 'w', on = ['m'] }]\n\
@@ -421,7 +423,7 @@ fn a_fault_that_settles_a_waiting_drums_output_starts_no_follower() {
 }
 
 #[test]
-fn a_reload_shows_no_output_a_state_that_the_drum_is_not_in() {
+fn reload_shows_no_false_state() {
     let file = "[[drum]]\nname = 'd'\nautostart = true\noutputs = [{ name = 'm', on_when = '!step.1..2' }]\n\
                 steps = [{}, { time = '1h', on = ['m if m'] }]";
     let mut rig = Rig::new(file);

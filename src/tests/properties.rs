@@ -110,7 +110,7 @@ proptest! {
     #![proptest_config(super::seeded(200))]
 
     #[test]
-    fn the_step_is_in_range_and_at_most_one_passes_per_scan(chart in chart(), writes in writes(ANY)) {
+    fn one_step_per_scan_at_most(chart in chart(), writes in writes(ANY)) {
         let mut rig = Rig::new(&chart);
         let id = DrumId::new(0);
         let steps = rig.config.program.chart(id).steps.len();
@@ -138,7 +138,7 @@ proptest! {
     }
 
     #[test]
-    fn the_trace_of_a_timed_drum_does_not_depend_on_the_scan_period(
+    fn scan_period_does_not_change_a_trace(
         times in vec(1..200_u32, 3..9),
         end in select(&["hold", "preset", "first"][..]),
         writes in writes(&["d.start on", "d.start off", "d.jog on", "d.jog off", "d.reset on", "d.reset off", "d.stop on", "d.run on", "d.time.2 9ms"]),
@@ -157,7 +157,7 @@ proptest! {
     }
 
     #[test]
-    fn leaping_over_idle_ticks_gives_what_scanning_them_all_does(chart in chart(), writes in writes(ANY)) {
+    fn skipping_idle_ticks_is_exact(chart in chart(), writes in writes(ANY)) {
         let run = |text: &str| {
             let config = load(text);
             let script = Script::parse(script(&writes).as_bytes(), "s".as_ref(), &config.program).unwrap();

@@ -34,7 +34,7 @@ proptest! {
                     rig.set(if is_down { "X0 on" } else { "X0 off" });
                 }
             }
-            prop_assert_eq!(rig.place().0, 1 + presses);
+            prop_assert_eq!(rig.place().step, 1 + presses);
         }
     }
 }

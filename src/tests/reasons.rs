@@ -36,7 +36,7 @@ fn a_wait_names_only_what_is_missing() {
 }
 
 #[test]
-fn a_wait_counts_its_timeout_down_and_the_fault_keeps_what_was_lacking() {
+fn wait_counts_its_timeout_down() {
     let file =
         drum(&format!("{NAMES}\nsteps = [{{ event = 'a & temp >= 60', timeout = '2min' }}]"));
     let mut rig = Rig::new(&file);
@@ -51,7 +51,7 @@ fn a_wait_counts_its_timeout_down_and_the_fault_keeps_what_was_lacking() {
 }
 
 #[test]
-fn a_timeout_says_so_if_only_time_or_a_goto_was_lacking() {
+fn timeout_names_what_was_lacking() {
     let first_out = |step: &str| {
         let mut rig = Rig::drum(&format!(
             "{NAMES}\nsteps = [{{ timeout = '2s', {step} }}, {{ time = '1s' }}]"
@@ -63,15 +63,13 @@ fn a_timeout_says_so_if_only_time_or_a_goto_was_lacking() {
 }
 
 #[test]
-fn the_first_out_is_what_was_true_at_that_instant_and_the_advice_is_what_works_now() {
+fn first_out_and_advice() {
     let mut rig = Rig::drum(&format!(
         "{NAMES}\nfault_when = 'a | b | c for 1s'\nsteps = [{{ time = '1h' }}]"
     ));
     let account = rig.set("d.run, d.b on, d.a on, d.b off").account();
-    assert_eq!(
-        (&*account.why, &*account.advice),
-        ("faulted on b", "clear a, then press Acknowledge, then Run")
-    );
+    assert_eq!(&*account.why, "faulted on b");
+    assert_eq!(&*account.advice, "clear a, then press Acknowledge, then Run");
     assert_eq!(account.unavailable["ack"], "the cause of the fault is still there: clear a first");
     assert_eq!(rig.set("d.a off").account().advice, "press Acknowledge, then Run");
     assert_eq!(rig.press(Button::Acknowledge).account().advice, "press Run");
@@ -80,7 +78,7 @@ fn the_first_out_is_what_was_true_at_that_instant_and_the_advice_is_what_works_n
 }
 
 #[test]
-fn a_long_first_out_is_cut_at_a_character_and_a_fault_allocates_nothing() {
+fn long_first_out_is_cut() {
     let name = "é".repeat(150);
     let mut rig = Rig::drum(&format!(
         "inputs = ['{name}']\nfault_when = '{name} for 1s'\nsteps = [{{ time = '1h' }}]"
@@ -92,7 +90,7 @@ fn a_long_first_out_is_cut_at_a_character_and_a_fault_allocates_nothing() {
 }
 
 #[test]
-fn what_an_offline_device_gives_is_unknown_and_what_it_is_given_is_undelivered() {
+fn offline_is_unknown_and_undelivered() {
     let device = |name: &str, wiring: &str| {
         format!("[[device]]\nname = '{name}'\naddress = '{name}'\n{wiring}\n")
     };
@@ -108,11 +106,10 @@ fn what_an_offline_device_gives_is_unknown_and_what_it_is_given_is_undelivered()
     assert_eq!(rig.account().unknown, [""; 0]);
     rig.write(&[link(1, LinkNews::Offline)]).unwrap();
     let account = rig.account();
-    assert_eq!(
-        (account.unknown, account.undelivered),
-        (vec!["b".into(), "f".into()], vec!["y".to_owned()])
-    );
-    assert_eq!((&*account.why, &*account.offline["two"]), ("device two went offline", "refused"));
+    assert_eq!(account.unknown, ["b", "f"]);
+    assert_eq!(account.undelivered, vec!["y".to_owned()]);
+    assert_eq!(&*account.why, "device two went offline");
+    assert_eq!(&*account.offline["two"], "refused");
     assert_eq!(account.advice, "bring device two online, then press Acknowledge, then Run");
 }
 
@@ -139,7 +136,7 @@ proptest! {
     #![proptest_config(super::seeded(400))]
 
     #[test]
-    fn a_button_is_unavailable_just_when_it_would_do_nothing(writes in prop::collection::vec(0..WRITES.len(), 0..10)) {
+    fn unavailable_buttons_do_nothing(writes in prop::collection::vec(0..WRITES.len(), 0..10)) {
         for button in [Button::Run, Button::Jog, Button::Acknowledge] {
             let mut rig = Rig::drum(GUARDED);
             writes.iter().for_each(|write| _ = rig.set(WRITES[*write]).wait("20ms"));

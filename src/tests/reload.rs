@@ -1,6 +1,6 @@
 //! Handing over to an edited file.
 
-use super::rig::{Rig, drum};
+use super::rig::{Place, Rig, drum};
 use crate::engine::Mode;
 use crate::internals::fuzz::PLANT;
 
@@ -14,7 +14,7 @@ fn running() -> Rig {
 }
 
 #[test]
-fn a_drum_of_unchanged_shape_goes_on_exactly_as_it_was() {
+fn same_shape_goes_on() {
     let mut reloaded = running();
     let mut untouched = running();
     reloaded
@@ -35,7 +35,10 @@ fn an_edited_time_takes_effect_in_the_current_step() {
         running().reload(&drum(&KEYS.replace("'2s'", "'9s'"))).unwrap().status().remaining_ms,
         8766
     );
-    assert_eq!(running().reload(&drum(&KEYS.replace("'2s'", "'100ms'"))).unwrap().place(), (3, 0));
+    assert_eq!(
+        running().reload(&drum(&KEYS.replace("'2s'", "'100ms'"))).unwrap().place(),
+        Place { step: 3, elapsed_ms: 0 }
+    );
 }
 
 #[test]
@@ -52,40 +55,44 @@ fn a_running_drum_cannot_be_removed_or_reshaped() {
 }
 
 #[test]
-fn a_reshaped_drum_is_parked_at_its_preset_and_a_held_start_does_not_unpark_it() {
+fn reshaped_drum_parks() {
     let mut rig = running();
     rig.set("d.stop")
         .reload(&drum(&KEYS.replace("['a']", "['b']")))
         .unwrap()
         .set("d.start on")
         .wait("50ms");
-    assert_eq!((rig.place(), rig.status().parked, rig.outputs()), ((1, 0), true, 0));
+    assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 0 });
+    assert!(rig.status().parked);
+    assert_eq!(rig.outputs(), 0);
     assert!(
         Rig::drum(KEYS).reload(&drum(&KEYS.replace("['a']", "['b']"))).unwrap().status().parked
     );
 }
 
 #[test]
-fn a_new_condition_that_is_already_true_makes_no_edge() {
+fn new_true_condition_is_no_edge() {
     let mut rig = running();
     rig.set("d.stop")
         .reload(&drum(&format!("jog_when = 'go'\nstart_when = 'go'\n{KEYS}")))
         .unwrap()
         .wait("50ms");
-    assert_eq!((rig.place(), rig.status().parked), ((2, 234), true));
+    assert_eq!(rig.place(), Place { step: 2, elapsed_ms: 234 });
+    assert!(rig.status().parked);
 }
 
 #[test]
-fn an_input_keeps_its_value_when_it_moves_to_another_bit() {
+fn moved_input_keeps_its_value() {
     let status = running()
         .reload(&drum(&KEYS.replace("['go', 'other']", "['other', 'go']")))
         .unwrap()
         .status();
-    assert_eq!((status.inputs.bits(), status.mode), (0b10, Mode::Timing));
+    assert_eq!(status.inputs.bits(), 0b10);
+    assert_eq!(status.mode, Mode::Timing);
 }
 
 #[test]
-fn memory_lives_on_but_a_point_that_loses_its_rung_turns_off() {
+fn point_without_its_rung_turns_off() {
     let mut rig = Rig::new(PLANT);
     rig.set("V5000 5, X2 on, C1 on, V2001 3")
         .reload(&PLANT.replace("out = \"C0\"", "out = \"C2\"").replace("\"V2000\"", "\"V2200\""))
@@ -97,7 +104,7 @@ fn memory_lives_on_but_a_point_that_loses_its_rung_turns_off() {
 }
 
 #[test]
-fn a_new_input_is_off_and_a_renamed_one_keeps_its_value() {
+fn new_and_renamed_inputs() {
     let inputs = |names: &str| {
         let text = |names: &str| drum(&format!("inputs = {names}\nsteps = [{{}}]"));
         Rig::new(&text("['auto']"))

@@ -1,6 +1,6 @@
 //! Stopping and starting again.
 
-use super::rig::{Rig, drum, machine, rack};
+use super::rig::{Place, Rig, drum, machine, rack};
 use crate::engine::{Button, DrumId, Fault, Mode, Status};
 use crate::internals::fuzz::PLANT;
 use crate::map::Unit;
@@ -15,7 +15,7 @@ fn mid_cycle(text: &str) -> Rig {
 }
 
 #[test]
-fn a_retentive_drum_keeps_its_position_and_settings_but_not_its_coils() {
+fn retentive_drum_keeps_its_position() {
     let text = drum(&format!("on_restart = 'resume'\non_complete = 'first'\n{KEYS}"));
     let mut rig = mid_cycle(&text);
     rig.wait("6s").set("d.preset 3, d.mask.2 0x0F, d.time.2 9s, d.heartbeat 5");
@@ -26,7 +26,9 @@ fn a_retentive_drum_keeps_its_position_and_settings_but_not_its_coils() {
         inputs: Default::default(),
         ..rig.status()
     };
-    assert_eq!((expected.cycles, expected.remaining_ms, expected.outputs.bits()), (1, 8766, 2));
+    assert_eq!(expected.cycles, 1);
+    assert_eq!(expected.remaining_ms, 8766);
+    assert_eq!(expected.outputs.bits(), 2);
     assert_eq!(rig.restart(&text).wait("1s").status(), expected);
 }
 
@@ -41,7 +43,7 @@ fn complete_a_fault_and_parking_all_come_back() {
 }
 
 #[test]
-fn the_default_is_to_park_a_native_drum_without_autostart_and_to_resume_all_others() {
+fn on_restart_defaults() {
     for (keys, parked) in [
         ("", true),
         ("autostart = true", false),
@@ -50,11 +52,9 @@ fn the_default_is_to_park_a_native_drum_without_autostart_and_to_resume_all_othe
     ] {
         let text = drum(&format!("{keys}\n{KEYS}"));
         let back = mid_cycle(&text).restart(&text);
-        assert_eq!(
-            (back.place(), back.status().parked, back.outputs()),
-            ((2, 234), parked, if parked { 0 } else { 2 }),
-            "{keys}"
-        );
+        assert_eq!(back.place(), Place { step: 2, elapsed_ms: 234 }, "{keys}");
+        assert_eq!(back.status().parked, parked, "{keys}");
+        assert_eq!(back.outputs(), if parked { 0 } else { 2 }, "{keys}");
     }
 }
 
@@ -66,7 +66,7 @@ fn a_drum_at_its_preset_with_time_0_is_not_parked() {
 }
 
 #[test]
-fn neither_a_plc_that_held_start_on_nor_start_when_nor_autostart_unparks_after_a_restart() {
+fn held_start_does_not_unpark() {
     for keys in ["", "start_when = '!trip'", "autostart = true\non_restart = 'park'"] {
         let text = drum(&format!("{keys}\n{KEYS}"));
         let mut back = mid_cycle(&text).restart(&text);
@@ -90,7 +90,7 @@ fn a_drum_that_is_not_retentive_starts_afresh() {
 }
 
 #[test]
-fn a_retained_value_yields_only_where_the_files_own_value_changed() {
+fn edited_file_value_wins() {
     let mut rig = mid_cycle(&drum(KEYS));
     rig.set("d.preset 2, d.time.2 7s, d.time.3 8s, d.mask.1 1, d.mask.2 2");
     let settings = |rig: &Rig| {
@@ -102,7 +102,8 @@ fn a_retained_value_yields_only_where_the_files_own_value_changed() {
     let back = rig.restart(&drum(
         &KEYS.replace("'1s'", "'4s'").replace("'3s'", "'5s'").replace("0xFF", "0xF0"),
     ));
-    assert_eq!((settings(&back), back.place()), (vec![2, 1, 0xF0, 40, 70, 50], (2, 234)));
+    assert_eq!(settings(&back), vec![2, 1, 0xF0, 40, 70, 50]);
+    assert_eq!(back.place(), Place { step: 2, elapsed_ms: 234 });
     assert_eq!(
         back.notes[0].text,
         "the file's new value replaces a client's for the mask of step 2, the time of step 3"
@@ -114,7 +115,7 @@ fn a_retained_value_yields_only_where_the_files_own_value_changed() {
 }
 
 #[test]
-fn a_changed_shape_starts_at_the_preset_and_parks_only_if_something_was_lost() {
+fn changed_shape_starts_at_preset() {
     for (from, to, what) in [
         ("['a', 'b']", "['a', 'b', 'c']", "outputs"),
         ("{ time = '3s' }", "{ time = '3s' }, {}", "number of steps"),
@@ -124,10 +125,9 @@ fn a_changed_shape_starts_at_the_preset_and_parks_only_if_something_was_lost() {
         let text = drum(KEYS);
         let edited = drum(&KEYS.replace(from, to));
         let back = mid_cycle(&text).set("d.time.1 9s").restart(&edited);
-        assert_eq!(
-            (back.place(), back.status().remaining_ms, back.status().parked),
-            ((1, 0), 1000, true)
-        );
+        assert_eq!(back.place(), Place { step: 1, elapsed_ms: 0 });
+        assert_eq!(back.status().remaining_ms, 1000);
+        assert!(back.status().parked);
         assert!(back.notes[0].text.starts_with(&format!(
             "its {what} changed, so it is parked at its preset; it lost its place in step 2 and"
         )));
@@ -136,7 +136,7 @@ fn a_changed_shape_starts_at_the_preset_and_parks_only_if_something_was_lost() {
 }
 
 #[test]
-fn spelling_names_of_steps_inputs_and_file_order_are_no_part_of_the_shape() {
+fn spelling_is_not_shape() {
     let respelled = KEYS
         .replace("on = ['b']", "pattern = 'K2', name = 'Two'")
         .replace("= 'go'", "= '( D.Go )'")
@@ -148,7 +148,7 @@ fn spelling_names_of_steps_inputs_and_file_order_are_no_part_of_the_shape() {
 }
 
 #[test]
-fn only_the_memory_that_is_listed_or_bound_is_retained() {
+fn only_listed_memory_is_retained() {
     let back = Rig::new(PLANT)
         .set("V3007 7, V3010 8, C117 on, C120 on, X1 on, V2002 9, V2100 2")
         .restart(PLANT);
@@ -166,27 +166,28 @@ fn only_the_memory_that_is_listed_or_bound_is_retained() {
 }
 
 #[test]
-fn retained_memory_keeps_the_settings_of_a_drum_that_is_not_retentive() {
+fn retained_memory_keeps_settings() {
     let text = include_str!("../../config/do-more.toml");
     let back = Rig::new(text).set("V2000 3, V2002 500, sealer.mask.3 0").restart(text);
-    assert_eq!((back.place(), back.status().remaining_ms, back.outputs()), ((3, 0), 500, 0b110));
+    assert_eq!(back.place(), Place { step: 3, elapsed_ms: 0 });
+    assert_eq!(back.status().remaining_ms, 500);
+    assert_eq!(back.outputs(), 0b110);
 }
 
 #[test]
-fn with_nothing_readable_a_drum_is_at_its_preset_with_fault_5() {
+fn unreadable_state_is_fault_5() {
     let mut rig = Rig::prepared(&drum(&format!("autostart = true\n{KEYS}")), |engine| {
         engine.restore_nothing();
         Vec::new()
     });
-    assert_eq!(
-        (rig.wait("2s").place(), rig.outputs(), rig.status().fault),
-        ((1, 0), 0, Some(Fault::State))
-    );
+    assert_eq!(rig.wait("2s").place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.outputs(), 0);
+    assert_eq!(rig.status().fault, Some(Fault::State));
     assert_eq!(rig.press(Button::Acknowledge).wait("1s").why(), "parked until a new start");
 }
 
 #[test]
-fn writing_again_what_was_held_all_through_a_restart_is_no_edge() {
+fn rewritten_coil_is_no_edge() {
     let text = drum(&format!("kind = 'mdrmd'\nstart_when = 'go'\n{KEYS}"));
     for held in ["go", "d.start"] {
         let mut rig = Rig::new(&text);
@@ -194,14 +195,16 @@ fn writing_again_what_was_held_all_through_a_restart_is_no_edge() {
         // It comes back resumed, and is restarted and stopped before the PLC is back.
         let mut back = rig.restart(&text).restart(&text);
         back.set(&format!("d.stop, trip off, {held} on + d.jog on, {held} on")).wait("50ms");
-        assert_eq!((back.status().parked, back.place().0), (true, 2), "{held}");
+        assert!(back.status().parked, "{held}");
+        assert_eq!(back.place().step, 2, "{held}");
         back.set(&format!("{held} off + d.jog off, {held} on + d.jog on"));
-        assert_eq!((back.status().parked, back.place().0), (false, 3), "{held}");
+        assert!(!back.status().parked, "{held}");
+        assert_eq!(back.place().step, 3, "{held}");
     }
 }
 
 #[test]
-fn a_start_that_was_off_before_a_restart_or_is_first_written_off_is_a_new_start() {
+fn start_that_was_off_is_new() {
     let text = drum(&format!("start_when = 'go'\n{KEYS}"));
     for start in ["go", "d.start"] {
         for (before, after) in [("off", "on"), ("on", &format!("off, {start} on"))] {
@@ -213,21 +216,24 @@ fn a_start_that_was_off_before_a_restart_or_is_first_written_off_is_a_new_start(
 }
 
 #[test]
-fn the_first_scan_sees_rungs_and_later_drums_with_their_values() {
+fn first_scan_sees_later_logic() {
     let text = |keys: &str| {
         drum(&format!(
             "unit = 1\nautostart = true\ninputs = ['jam', 'ok']\n{keys}\nsteps = [{{}}, {{ time = '1h' }}]"
         )) + "[[drum]]\nname = 'e'\nunit = 2\noutputs = ['up']\nsteps = [{ pattern = 1 }]
                [[rung]]\nwhen = '!d.jam & e.up'\nout = 'd.ok'"
     };
-    assert_eq!(Rig::new(&text("hold_when = 'ok'")).place().0, 1);
+    assert_eq!(Rig::new(&text("hold_when = 'ok'")).place().step, 1);
     assert_eq!(Rig::new(&text("fault_when = '!ok'")).status().fault, None);
     let text = text("reset_when = '!ok'");
-    assert_eq!(Rig::new(&text).wait("1s").restart(&text).place(), (2, 1000));
+    assert_eq!(
+        Rig::new(&text).wait("1s").restart(&text).place(),
+        Place { step: 2, elapsed_ms: 1000 }
+    );
 }
 
 #[test]
-fn a_masked_write_of_one_coil_does_not_make_a_held_start_new() {
+fn masked_write_keeps_start_held() {
     let text = drum(KEYS);
     let mut rig = mid_cycle(&text).restart(&text);
     let acknowledge =
@@ -251,21 +257,21 @@ fn stop_and_pause_outlive_a_restart_on_every_drum() {
 }
 
 #[test]
-fn the_reply_to_stop_waits_for_the_disk_on_every_drum() {
+fn stop_waits_for_the_disk() {
     let mut rig = Rig::new(&machine(&[("a", AUTO)]));
     let before = rig.engine.revision().settings;
     assert_ne!(rig.set("a.stop").engine.revision().settings, before);
 }
 
 #[test]
-fn a_paused_autostart_drum_comes_back_with_its_start_coil_off() {
+fn paused_autostart_stays_off() {
     let text = machine(&[("a", "retentive=false\nautostart=true")]);
     let mut rig = Rig::new(&text).set("a.pause").restart(&text);
     rig.expect("parked").set("a.start on").expect("running");
 }
 
 #[test]
-fn a_drum_that_is_not_retentive_forgets_faults_and_stop_when() {
+fn volatile_drum_forgets_faults() {
     for key in ["fault_when", "stop_when"] {
         let text = machine(&[("a", &format!("retentive=false\nautostart=true\n{key}='X0'"))]);
         Rig::new(&text).set("X0 on, X0 off").expect("parked").restart(&text).expect("running");
@@ -286,7 +292,7 @@ fn a_new_drum_on_a_vacated_unit_is_parked() {
 }
 
 #[test]
-fn a_stopped_drum_that_is_renamed_stays_stopped_through_a_restart() {
+fn renamed_drum_stays_stopped() {
     let text = machine(&[("a", "retentive=false\nautostart=true")]);
     let renamed = text.replace("'a'", "'c'");
     let mut rig = Rig::new(&text);

@@ -19,7 +19,7 @@ fn welding(text: &str) -> Rig {
 }
 
 #[test]
-fn any_interruption_goes_on_at_that_step_with_time_0() {
+fn interruption_resumes_at_that_step() {
     for writes in [
         "a.stop, a.run",
         "a.pause, a.run",
@@ -40,7 +40,7 @@ fn any_interruption_goes_on_at_that_step_with_time_0() {
 }
 
 #[test]
-fn outputs_that_stop_turned_off_stay_off_and_those_of_a_pause_stay_on() {
+fn resuming_keeps_stop_and_pause_outputs() {
     welding(&welder("")).set("a.pause").expect("weld & !pulse");
     welding(&welder("")).set("a.stop, X0 on, a.run").expect("!parked & !weld & !valve");
 }
@@ -112,7 +112,7 @@ fn why_says_where_it_will_go() {
 }
 
 #[test]
-fn going_on_starts_a_follower_only_if_a_start_caused_it() {
+fn resuming_starts_a_follower() {
     let text = machine(&[("a", WELDER), ("b", "start_when='a.step.Squeeze'")]);
     welding(&text).set("b.stop, a.stop, a.run").expect("b.running");
     welding(&text).set("b.stop, X0 on, X0 off").expect("a.step.Squeeze & b.parked");

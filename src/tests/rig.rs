@@ -97,6 +97,13 @@ pub fn path(keys: &str, script: &str, until: &str) -> String {
     rows.iter().map(|row| format!("{}:{}", row[0], row[2])).collect::<Vec<_>>().join(" ")
 }
 
+/// Where the first drum is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Place {
+    pub step: u16,
+    pub elapsed_ms: u32,
+}
+
 pub struct Rig {
     pub config: Config,
     pub engine: Engine,
@@ -248,9 +255,8 @@ impl Rig {
         self.of(FIRST)
     }
 
-    /// The first drum's step and time in step.
-    pub fn place(&self) -> (u16, u32) {
-        (self.status().step.get(), self.status().elapsed_ms)
+    pub fn place(&self) -> Place {
+        Place { step: self.status().step.get(), elapsed_ms: self.status().elapsed_ms }
     }
 
     pub fn outputs(&self) -> u64 {

@@ -1,12 +1,12 @@
 //! Step names, and where a step goes.
 
 use super::bad_files::assert_refused;
-use super::rig::{Rig, drum, load, path};
+use super::rig::{Place, Rig, drum, load, path};
 use crate::engine::{Button, DrumId, Fault, Mode};
 use crate::map::Unit;
 
 #[test]
-fn a_step_goes_by_its_name_in_any_case_and_a_number_wins() {
+fn steps_by_name_and_number() {
     let steps = "steps=[{name='Pump 1', time='1h'}, {name='Pre-rinse', time='1h'}, {name='1', time='1h'}, {name='9', time='1h'}]";
     let mut rig = Rig::drum(&format!(
         "preset='PRE-RINSE'\nhold_when='step.pre_rinse & step.Pre-rinse & step.Pump_1..3 & X'\ninputs=['x']\n{steps}"
@@ -14,13 +14,13 @@ fn a_step_goes_by_its_name_in_any_case_and_a_number_wins() {
     assert_eq!(rig.set("x on").status().mode, Mode::Held);
     rig.set("x off");
     let places =
-        ["d.goto 9", "d.goto pump 1", "d.goto 3", "d.goto 1"].map(|it| rig.set(it).place().0);
+        ["d.goto 9", "d.goto pump 1", "d.goto 3", "d.goto 1"].map(|it| rig.set(it).place().step);
     assert_eq!(places, [4, 1, 3, 1]);
     assert_eq!(rig.set("d.time.Pump_1 5s").status().remaining_ms, 5000);
 }
 
 #[test]
-fn a_files_own_names_win_over_the_words_of_the_language() {
+fn own_names_win_over_keywords() {
     let text = "[[drum]]\nname='d'\nunit=1\ninputs=['for', 'within', 'fault']\noutputs=['if', 'after']\nautostart=true
         steps=[{event='for for 1s & fault & !step.running & !within', on=['if', 'after if for']}]
         [[drum]]\nname='step'\nunit=2\nsteps=[{}]";
@@ -30,22 +30,26 @@ fn a_files_own_names_win_over_the_words_of_the_language() {
 }
 
 #[test]
-fn next_and_end_let_a_side_path_stand_below_the_main_one() {
+fn side_path_below_the_main_one() {
     let keys = "inputs=['x']\nautostart=true\nsteps=[{time='1s', goto={when='x', to=3}}, {time='1s', end=true}, {time='1s', next=2}]";
     assert_eq!(path(keys, "9s x on", "9s"), "0:1 1000:2");
     assert_eq!(path(keys, "500ms x on", "9s"), "0:1 500:3 1500:2");
 }
 
 #[test]
-fn the_drums_goto_comes_first_then_the_first_of_the_steps_own_and_none_acts_in_its_target() {
+fn goto_priority() {
     let keys = "inputs=['a', 'b', 'c']\nautostart=true\ngoto={when='c', to=4, from='1..5'}
         steps=[{goto=[{when='a', to=2}, {when='b', to=3}]}, {time='1h'}, {time='1h'}, {time='1h'}, {time='1h'}]";
     for (write, step) in [("b on", 3), ("a on + b on", 2), ("a on + c on", 4)] {
-        assert_eq!(Rig::drum(keys).set(write).wait("1s").place(), (step, 1000), "{write}");
+        assert_eq!(
+            Rig::drum(keys).set(write).wait("1s").place(),
+            Place { step: step, elapsed_ms: 1000 },
+            "{write}"
+        );
     }
     let mut rig = Rig::drum(&keys.replace(", from='1..5'", ""));
     assert_eq!(
-        rig.set("d.goto 5, c on").wait("1s").place().0,
+        rig.set("d.goto 5, c on").wait("1s").place().step,
         5,
         "by default it is for the steps above"
     );
@@ -57,19 +61,20 @@ fn goto_and_on_timeout_act_only_while_the_drum_runs() {
     for stand in ["d.pause", "d.stop", "h on", "d.start off"] {
         let mut rig = Rig::drum(keys);
         assert_eq!(
-            rig.set("d.start on").wait("400ms").set(stand).set("x on").wait("9s").place().0,
+            rig.set("d.start on").wait("400ms").set(stand).set("x on").wait("9s").place().step,
             1
         );
         assert_eq!(
             rig.set("x off, h off, d.run").wait("599ms").why(),
             "waiting for x, or its timeout; times out in 1s"
         );
-        assert_eq!((rig.wait("1ms").place(), rig.status().fault), ((2, 0), None), "{stand}");
+        assert_eq!(rig.wait("1ms").place(), Place { step: 2, elapsed_ms: 0 }, "{stand}");
+        assert_eq!(rig.status().fault, None, "{stand}");
     }
 }
 
 #[test]
-fn in_one_instant_goto_wins_over_the_steps_end_and_that_over_its_timeout() {
+fn goto_beats_end_beats_timeout() {
     for (keys, step) in [
         ("time='1s', goto={when='SP1 for 1s', to=4}, on_timeout=3", 4),
         ("event='false', goto={when='SP1 for 1s', to=4}", 4),
@@ -82,22 +87,26 @@ fn in_one_instant_goto_wins_over_the_steps_end_and_that_over_its_timeout() {
             "steps=[{{timeout='1s', {keys}}}, {{time='1h'}}, {{time='1h'}}, {{time='1h'}}]"
         );
         let mut rig = Rig::new(&format!("[memory]\n{}", drum(&format!("autostart=true\n{steps}"))));
-        assert_eq!((rig.stall("1020ms").place(), rig.status().fault), ((step, 20), None), "{keys}");
+        assert_eq!(rig.stall("1020ms").place(), Place { step: step, elapsed_ms: 20 }, "{keys}");
+        assert_eq!(rig.status().fault, None, "{keys}");
     }
     let mut rig = Rig::drum("autostart=true\nsteps=[{timeout='1s', goto={when='false', to=1}}]");
     assert_eq!(rig.wait("1s").status().fault, Some(Fault::Timeout));
 }
 
 #[test]
-fn goto_lands_on_the_very_step_even_a_skipped_one_or_the_current_one() {
+fn goto_lands_on_the_very_step() {
     let keys = "inputs=['x', 'y']\nautostart=true\nsteps=[{time='1h', goto=[{when='x', to=1}, {when='y', to=2}]}, {time='1h', skip_when='true'}]";
     let mut rig = Rig::drum(keys);
-    assert_eq!(rig.wait("1s").set("x on, x off").wait("5ms").place(), (1, 5));
-    assert_eq!(rig.set("y on").wait("1s").place(), (2, 1000));
+    assert_eq!(
+        rig.wait("1s").set("x on, x off").wait("5ms").place(),
+        Place { step: 1, elapsed_ms: 5 }
+    );
+    assert_eq!(rig.set("y on").wait("1s").place(), Place { step: 2, elapsed_ms: 1000 });
 }
 
 #[test]
-fn a_step_that_is_passed_over_still_gives_its_next_end_and_repeat() {
+fn skipped_step_keeps_its_route() {
     let run = |second: &str| {
         path(&format!("steps=[{{time='1s'}}, {second}, {{time='1s'}}, {{time='1s'}}]"), "", "9s")
     };
@@ -111,16 +120,14 @@ fn a_step_that_is_passed_over_still_gives_its_next_end_and_repeat() {
 }
 
 #[test]
-fn a_drum_whose_way_leads_round_to_no_step_waits_and_says_why() {
+fn no_way_on_says_why() {
     let mut rig = Rig::drum(
         "inputs=['x']\nautostart=true\nsteps=[{time='1s'}, {time='1s', skip_when='!x'}, {next=2}]",
     );
-    assert_eq!(
-        (rig.wait("5s").press(Button::Jog).place(), rig.status().mode),
-        ((1, 1000), Mode::Waiting)
-    );
+    assert_eq!(rig.wait("5s").press(Button::Jog).place(), Place { step: 1, elapsed_ms: 1000 });
+    assert_eq!(rig.status().mode, Mode::Waiting);
     assert!(rig.why().starts_with("waiting for a step to go to"));
-    assert_eq!(rig.set("x on").wait("10ms").place(), (2, 10));
+    assert_eq!(rig.set("x on").wait("10ms").place(), Place { step: 2, elapsed_ms: 10 });
 }
 
 const NESTED: &str = "inputs=['out', 'back']\non_complete='first'\nsteps=[
@@ -128,20 +135,20 @@ const NESTED: &str = "inputs=['out', 'back']\non_complete='first'\nsteps=[
     {time='1s', repeat={from=1, times=2}}, {time='1s', next=2}]";
 
 #[test]
-fn loops_nest_and_register_22_has_the_pass_of_the_innermost() {
+fn loops_nest() {
     let mut rig = Rig::drum(NESTED);
     rig.set("d.run");
     let mut seen = String::new();
     for _ in 0..17 {
         let pass = rig.map(Unit::Drum(DrumId::new(0))).read_words(22, 1).unwrap()[0];
-        seen += &format!("{}/{pass} ", rig.place().0);
+        seen += &format!("{}/{pass} ", rig.place().step);
         rig.wait("1s");
     }
     assert_eq!(seen, "1/1 2/1 3/1 2/2 3/2 2/3 3/3 4/1 1/2 2/1 3/1 2/2 3/2 2/3 3/3 4/2 5/0 ");
 }
 
 #[test]
-fn a_loops_count_begins_again_when_the_drum_leaves_its_steps_and_on_reset_and_go_to() {
+fn loop_count_restarts() {
     let pass = |write: &str| Rig::drum(NESTED).set("d.run").wait("11.5s").set(write).status().pass;
     assert_eq!(pass("out off"), 2);
     assert_eq!(pass("back on"), 2, "the outer loop goes on");
@@ -149,16 +156,17 @@ fn a_loops_count_begins_again_when_the_drum_leaves_its_steps_and_on_reset_and_go
 }
 
 #[test]
-fn a_restart_in_the_third_pass_comes_back_in_the_third_pass() {
+fn restart_keeps_the_pass() {
     let mut back = Rig::drum(NESTED).set("d.run").wait("5.5s").restart(&drum(NESTED));
-    assert_eq!((back.place(), back.status().pass), ((2, 500), 3));
-    assert_eq!(back.set("d.run").wait("1.5s").place().0, 4);
+    assert_eq!(back.place(), Place { step: 2, elapsed_ms: 500 });
+    assert_eq!(back.status().pass, 3);
+    assert_eq!(back.set("d.run").wait("1.5s").place().step, 4);
     let once = drum("steps=[{event='false', repeat={from=1, times=3}}]");
     assert!(Rig::new(&once).press(Button::Jog).restart(&once).status().parked, "that is mid-cycle");
 }
 
 #[test]
-fn all_that_says_where_a_step_goes_or_what_it_drives_is_part_of_the_shape() {
+fn routes_are_part_of_the_shape() {
     let keys = "autostart=true\ninputs=['x']\noutputs=['a', {name='b', off_when='x'}]\ngoto={when='f', to=3}
         flags=[{name='f', when='g'}, {name='g', when='x & x'}, {name='idle', when='!x'}]
         steps=[{name='One', time='1h', on=['a for 1s'], next=2}, {time='1h', repeat={from=1, times=2}}, {time='1h', skip_when='x'}]";
@@ -183,7 +191,7 @@ fn all_that_says_where_a_step_goes_or_what_it_drives_is_part_of_the_shape() {
 }
 
 #[test]
-fn a_route_that_does_not_add_up_is_refused_with_a_fix() {
+fn bad_routes() {
     for (keys, why) in [
         (
             "steps=[{name='Rinse', next='Rince'}]",
@@ -214,7 +222,7 @@ fn a_route_that_does_not_add_up_is_refused_with_a_fix() {
 }
 
 #[test]
-fn check_warns_of_a_step_that_nothing_reaches_and_of_one_that_nothing_leaves() {
+fn dead_ends_warn() {
     let warnings = |steps: &str| load(&drum(&format!("steps=[{steps}]"))).warnings.to_string();
     assert!(
         warnings("{time='1s', end=true}, {name='Spare', time='1s'}")

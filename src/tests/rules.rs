@@ -1,15 +1,16 @@
 //! The nine rules, outputs and the passing of time.
 
-use super::rig::{Rig, drum, load, simulate};
+use super::rig::{Place, Rig, drum, load, simulate};
 use crate::engine::{Button, ErrorKind, Mode};
 
 const THREE: &str = "inputs = ['go', 'hold']\noutputs = ['a', 'b', 'c']\nhold_when = 'hold'\nsafe = ['c', 'a']
     steps = [{ time = '100ms', on = ['a'] }, { time = '200ms', event = 'go', on = ['b'] }, { time = '300ms', on = ['c'] }]";
 
 #[test]
-fn outputs_show_the_step_from_the_first_scan_with_start_off_under_reset_and_while_held() {
+fn outputs_show_from_the_first_scan() {
     let mut rig = Rig::drum(THREE);
-    assert_eq!((rig.outputs(), rig.why().as_str()), (1, "paused: Start is off"));
+    assert_eq!(rig.outputs(), 1);
+    assert_eq!(rig.why().as_str(), "paused: Start is off");
     assert_eq!(rig.set("d.reset on").outputs(), 1);
     assert_eq!(rig.set("d.reset off, d.goto 2, hold on").outputs(), 2);
 }
@@ -17,68 +18,82 @@ fn outputs_show_the_step_from_the_first_scan_with_start_off_under_reset_and_whil
 #[test]
 fn a_step_is_charged_only_while_its_event_is_true() {
     let mut rig = Rig::drum(THREE);
-    assert_eq!(rig.set("d.start on").wait("1s").place(), (2, 0));
+    assert_eq!(rig.set("d.start on").wait("1s").place(), Place { step: 2, elapsed_ms: 0 });
     assert_eq!(rig.why(), "waiting for go");
-    assert_eq!(rig.set("go on").wait("53ms").set("go off").wait("1s").place(), (2, 53));
-    assert_eq!(rig.set("go on").wait("146ms").place(), (2, 199));
-    assert_eq!(rig.wait("1ms").place(), (3, 0));
+    assert_eq!(
+        rig.set("go on").wait("53ms").set("go off").wait("1s").place(),
+        Place { step: 2, elapsed_ms: 53 }
+    );
+    assert_eq!(rig.set("go on").wait("146ms").place(), Place { step: 2, elapsed_ms: 199 });
+    assert_eq!(rig.wait("1ms").place(), Place { step: 3, elapsed_ms: 0 });
 }
 
 #[test]
-fn a_held_drum_keeps_its_time_spends_jogs_and_refuses_go_to() {
+fn held_drum_keeps_its_time() {
     let mut rig = Rig::drum(THREE);
     rig.set("d.start on").wait("33ms").set("hold on").wait("1s").set("d.jog on").press(Button::Jog);
-    assert_eq!((rig.place(), rig.why().as_str()), ((1, 33), "held by hold"));
+    assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 33 });
+    assert_eq!(rig.why().as_str(), "held by hold");
     assert_eq!(rig.try_set("d.goto 3").unwrap_err().kind, ErrorKind::Moment);
-    assert_eq!(rig.set("hold off").wait("10ms").place(), (1, 43));
+    assert_eq!(rig.set("hold off").wait("10ms").place(), Place { step: 1, elapsed_ms: 43 });
 }
 
 #[test]
 fn reset_wins_over_hold_and_spends_a_jog() {
     let mut rig = Rig::drum(THREE);
-    assert_eq!(rig.set("d.goto 3, hold on, d.reset on").place(), (1, 0));
+    assert_eq!(rig.set("d.goto 3, hold on, d.reset on").place(), Place { step: 1, elapsed_ms: 0 });
     assert_eq!(rig.set("hold off").try_set("d.goto 3").unwrap_err().kind, ErrorKind::Moment);
-    assert_eq!(rig.set("d.jog on, d.reset off").wait("50ms").place(), (1, 0));
+    assert_eq!(
+        rig.set("d.jog on, d.reset off").wait("50ms").place(),
+        Place { step: 1, elapsed_ms: 0 }
+    );
 }
 
 #[test]
-fn complete_holds_the_step_its_time_and_its_pattern_until_reset_or_go_to() {
+fn complete_holds() {
     let mut rig = Rig::drum(THREE);
     rig.set("go on, d.start on").wait("5s").set("d.jog on");
-    assert_eq!(
-        (rig.place(), rig.outputs(), rig.status().complete, rig.status().cycles),
-        ((3, 300), 4, true, 1)
-    );
+    assert_eq!(rig.place(), Place { step: 3, elapsed_ms: 300 });
+    assert_eq!(rig.outputs(), 4);
+    assert!(rig.status().complete);
+    assert_eq!(rig.status().cycles, 1);
     rig.set("d.goto 2").wait("7ms");
-    assert_eq!((rig.place(), rig.status().complete), ((2, 7), false));
+    assert_eq!(rig.place(), Place { step: 2, elapsed_ms: 7 });
+    assert!(!rig.status().complete);
 }
 
 #[test]
 fn go_to_wins_over_a_jog_in_the_same_write() {
-    assert_eq!(Rig::drum(THREE).set("d.goto 2 + d.jog on").wait("20ms").place(), (2, 0));
+    assert_eq!(
+        Rig::drum(THREE).set("d.goto 2 + d.jog on").wait("20ms").place(),
+        Place { step: 2, elapsed_ms: 0 }
+    );
 }
 
 #[test]
-fn jog_is_the_edge_of_coil_or_condition_and_the_button_always_acts() {
+fn jog_acts_on_an_edge() {
     let mut rig = Rig::drum(
         "inputs = ['j']\njog_when = 'j'\nsteps = [{time='1s'}, {time='1s'}, {time='1s'}, {time='1s'}]",
     );
-    assert_eq!(rig.set("j on, d.jog on, j off, d.jog on").place(), (2, 0));
-    assert_eq!(rig.press(Button::Jog).press(Button::Jog).place(), (4, 0));
+    assert_eq!(
+        rig.set("j on, d.jog on, j off, d.jog on").place(),
+        Place { step: 2, elapsed_ms: 0 }
+    );
+    assert_eq!(rig.press(Button::Jog).press(Button::Jog).place(), Place { step: 4, elapsed_ms: 0 });
 }
 
 #[test]
-fn a_condition_that_is_true_at_start_up_makes_no_edge_even_through_rungs_against_file_order() {
+fn true_at_start_up_is_no_edge() {
     let rungs = "[[rung]]\nwhen = 'C1'\nout = 'C0'\n[[rung]]\nwhen = '!X0'\nout = 'C1'";
     for when in ["!X0", "C1", "C0"] {
         let mut rig = Rig::new(&format!(
             "[memory]\n{}{rungs}",
             drum(&format!("jog_when = '{when}'\nsteps = [{{time='1s'}}, {{time='1s'}}]"))
         ));
-        assert_eq!(rig.wait("50ms").place(), (1, 0), "{when}");
+        assert_eq!(rig.wait("50ms").place(), Place { step: 1, elapsed_ms: 0 }, "{when}");
         assert_eq!(
             rig.set("X0 on").wait("50ms").set("X0 off").wait("50ms").place(),
-            (2, 0),
+            Place { step: 2, elapsed_ms: 0 },
             "{when}"
         );
     }
@@ -88,15 +103,16 @@ fn a_condition_that_is_true_at_start_up_makes_no_edge_even_through_rungs_against
 fn the_drum_kind_takes_jog_writes_and_does_nothing() {
     let mut rig = Rig::drum("kind = 'drum'\nsteps = [{time='1s'}, {time='1s'}]");
     rig.set("d.jog on").press(Button::Jog);
-    assert_eq!((rig.place(), rig.status().coils), ((1, 0), 0b10));
+    assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.status().coils, 0b10);
 }
 
 #[test]
-fn the_reset_button_acts_once_and_timing_goes_on_from_that_instant() {
+fn reset_button_acts_once() {
     let mut rig = Rig::drum(THREE);
     assert_eq!(
         rig.set("d.start on").wait("143ms").press(Button::Reset).wait("5ms").place(),
-        (1, 5)
+        Place { step: 1, elapsed_ms: 5 }
     );
 }
 
@@ -111,19 +127,21 @@ fn a_step_with_no_time_lasts_until_the_next_tick() {
 }
 
 #[test]
-fn advance_passes_blank_steps_and_reset_and_go_to_land_on_them() {
+fn advance_passes_blank_steps() {
     let mut rig = Rig::drum(
         "outputs = ['a']\nsteps = [{}, {time='1s'}, {time=0, on=['a']}, {time='1s'}, {on=['a']}]",
     );
-    assert_eq!(rig.wait("1s").place(), (1, 0));
-    assert_eq!(rig.set("d.start on").wait("1s").place(), (4, 0));
+    assert_eq!(rig.wait("1s").place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.start on").wait("1s").place(), Place { step: 4, elapsed_ms: 0 });
     rig.wait("1s");
-    assert_eq!((rig.place(), rig.status().complete, rig.outputs()), ((4, 1000), true, 0));
+    assert_eq!(rig.place(), Place { step: 4, elapsed_ms: 1000 });
+    assert!(rig.status().complete);
+    assert_eq!(rig.outputs(), 0);
     assert_eq!(rig.set("d.start off, d.goto 3").outputs(), 1);
 }
 
 #[test]
-fn a_repeating_drum_shows_complete_for_one_scan_and_does_not_drift() {
+fn repeating_drum_does_not_drift() {
     let steps = "preset = 2\nsteps = [{time='7ms'}, {time='11ms'}, {time='13ms'}]";
     let first = load(&drum(&format!("on_complete = 'first'\n{steps}")));
     assert_eq!(
@@ -132,20 +150,18 @@ fn a_repeating_drum_shows_complete_for_one_scan_and_does_not_drift() {
     );
     let mut rig = Rig::drum(&format!("on_complete = 'preset'\n{steps}"));
     rig.set("d.start on").wait("24.005s");
-    assert_eq!((rig.status().cycles, rig.place()), (1000, (2, 5)));
+    assert_eq!(rig.status().cycles, 1000);
+    assert_eq!(rig.place(), Place { step: 2, elapsed_ms: 5 });
 }
 
 #[test]
-fn a_late_scan_carries_its_time_over_up_to_50_ms_and_is_a_stall_beyond() {
-    let late = |by: &str| {
+fn late_scan_carries_time_over() {
+    for (stall, elapsed_ms, stalls) in [("450ms", 50, 0), ("451ms", 0, 1), ("1h", 0, 1)] {
         let mut rig =
             Rig::drum("autostart = true\nsteps = [{time='400ms'}, {time='400ms'}, {time='400ms'}]");
-        rig.stall(by);
-        (rig.place(), rig.stalls())
-    };
-    assert_eq!(late("450ms"), ((2, 50), 0));
-    assert_eq!(late("451ms"), ((2, 0), 1));
-    assert_eq!(late("1h"), ((2, 0), 1));
+        assert_eq!(rig.stall(stall).place(), Place { step: 2, elapsed_ms }, "{stall}");
+        assert_eq!(rig.stalls(), stalls, "{stall}");
+    }
 }
 
 #[test]
@@ -153,28 +169,33 @@ fn steps_that_are_all_overdue_each_get_a_scan() {
     let mut rig = Rig::drum(
         "autostart = true\nsteps = [{time='1ms'}, {time='1ms'}, {time='1ms'}, {time='1s'}]",
     );
-    assert_eq!(rig.stall("30ms").place(), (2, 29));
-    assert_eq!([rig.scan().place(), rig.scan().place()], [(3, 28), (4, 27)]);
+    assert_eq!(rig.stall("30ms").place(), Place { step: 2, elapsed_ms: 29 });
+    assert_eq!(rig.scan().place(), Place { step: 3, elapsed_ms: 28 });
+    assert_eq!(rig.scan().place(), Place { step: 4, elapsed_ms: 27 });
 }
 
 #[test]
-fn a_time_lowered_below_the_time_spent_ends_the_step_with_no_carry_and_no_stall() {
+fn lowered_time_ends_the_step() {
     let mut rig = Rig::drum("autostart = true\nsteps = [{time='9s'}, {time='9s'}, {time='9s'}]");
-    assert_eq!(rig.wait("5s").set("d.time.1 1s").place(), (2, 0));
-    assert_eq!(rig.wait("5s").set("d.start off, d.time.2 4990ms").wait("1s").place(), (2, 5000));
-    assert_eq!((rig.set("d.start on").place(), rig.stalls()), ((3, 0), 0));
+    assert_eq!(rig.wait("5s").set("d.time.1 1s").place(), Place { step: 2, elapsed_ms: 0 });
+    assert_eq!(
+        rig.wait("5s").set("d.start off, d.time.2 4990ms").wait("1s").place(),
+        Place { step: 2, elapsed_ms: 5000 }
+    );
+    assert_eq!(rig.set("d.start on").place(), Place { step: 3, elapsed_ms: 0 });
+    assert_eq!(rig.stalls(), 0);
 }
 
 #[test]
-fn a_new_preset_waits_for_reset_or_acts_at_once_under_it() {
+fn new_preset_waits_for_reset() {
     let mut rig = Rig::drum(THREE);
-    assert_eq!(rig.set("d.preset 3").place(), (1, 0));
-    assert_eq!(rig.set("d.reset on").place(), (3, 0));
-    assert_eq!(rig.set("d.preset 2").place(), (2, 0));
+    assert_eq!(rig.set("d.preset 3").place(), Place { step: 1, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.reset on").place(), Place { step: 3, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.preset 2").place(), Place { step: 2, elapsed_ms: 0 });
 }
 
 #[test]
-fn a_mask_turns_outputs_off_at_once_and_the_safe_pattern_ignores_it() {
+fn mask_acts_at_once() {
     let mut rig = Rig::drum(THREE);
     assert_eq!(rig.set("d.mask.1 0x0002").outputs(), 0);
     assert_eq!(rig.set("d.stop").outputs(), 0b101);
@@ -196,18 +217,14 @@ fn a_do_more_mask_releases_an_output_to_clients() {
 }
 
 #[test]
-fn a_parked_drum_moves_by_jog_go_to_and_reset_without_touching_its_outputs() {
+fn parked_drum_moves_without_outputs() {
     let mut rig = Rig::drum(THREE);
     rig.set("d.start on").wait("40ms").set("d.stop").wait("1s");
-    assert_eq!((rig.place(), rig.why().as_str()), ((1, 40), "parked until a new start"));
-    assert_eq!(
-        [
-            rig.press(Button::Jog).place(),
-            rig.set("d.goto 3").place(),
-            rig.press(Button::Reset).place()
-        ],
-        [(2, 0), (3, 0), (1, 0)]
-    );
+    assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 40 });
+    assert_eq!(rig.why().as_str(), "parked until a new start");
+    assert_eq!(rig.press(Button::Jog).place(), Place { step: 2, elapsed_ms: 0 });
+    assert_eq!(rig.set("d.goto 3").place(), Place { step: 3, elapsed_ms: 0 });
+    assert_eq!(rig.press(Button::Reset).place(), Place { step: 1, elapsed_ms: 0 });
     assert_eq!(rig.outputs(), 0b101);
 }
 
@@ -223,12 +240,12 @@ fn only_a_new_start_unparks_and_stop_wins_over_run() {
 }
 
 #[test]
-fn writing_back_the_start_that_run_turned_on_is_no_new_start() {
+fn writing_start_back_is_no_start() {
     assert!(Rig::drum(THREE).set("d.start off, d.run, d.stop, d.start on").status().parked);
 }
 
 #[test]
-fn a_drum_sees_what_another_just_did_wherever_that_is_in_the_file() {
+fn file_order_does_not_delay_a_drum() {
     let follower = |name: &str, unit: u8| {
         format!(
             "[[drum]]\nname='{name}'\nunit={unit}\nsteps=[{{event='lead.step.2 & lead.out'}}]\n"
@@ -247,7 +264,7 @@ fn a_drum_sees_what_another_just_did_wherever_that_is_in_the_file() {
 }
 
 #[test]
-fn a_drum_can_have_500_steps_64_outputs_and_64_inputs() {
+fn largest_drum() {
     let names =
         |prefix: &str| (0..64).map(|bit| format!("'{prefix}{bit}'")).collect::<Vec<_>>().join(",");
     let steps = "{time='1ms'},".repeat(499)

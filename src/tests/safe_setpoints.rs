@@ -75,7 +75,7 @@ fn set_points_are_judged_before_any_output_turns_on() {
 }
 
 #[test]
-fn a_goto_on_a_flag_wins_over_an_end_that_is_due_at_run() {
+fn goto_on_a_flag_wins_at_run() {
     let keys = "flags=[{name='high', when='temp > sp'}]
         steps=[{set={sp=80}, event='X0', goto={when='high', to=3}}, {time='1h'}, {time='1h'}]";
     Rig::new(&oven(keys)).set("a.stop, temp 95, X0 on, a.run").expect("step.3");
@@ -147,7 +147,7 @@ fn a_follower_starts_on_what_run_leads_to() {
 }
 
 #[test]
-fn rungs_that_read_each_other_recover_with_the_set_point() {
+fn looped_rungs_recover_with_a_set_point() {
     let logic = rungs(&[("a.high | C1", "C0"), ("C0 & !X1", "C1"), ("!C0", "Y0")]);
     let own = format!("flags=[{{name='high', when='step.Soak & temp > sp'}}]\n{SOAK}");
     soaking(&(oven(&own) + &logic))
@@ -184,7 +184,7 @@ fn wired_buttons_take_such_a_flag_as_off() {
 }
 
 #[test]
-fn a_set_point_that_follows_an_unstarted_ramp_is_not_judged() {
+fn unstarted_ramp_is_not_judged() {
     let keys = "readings=[{name='temp'}]\nfault_when='temp > limit'
         setpoints=[{name='sp', range=[0, 100]}, {name='limit', range=[0, 100]}]
         steps=[{time='1h', set={sp=80, limit='sp + 5'}}, {time='1h', set={sp='ramp to 0', limit='sp + 5'}}]";

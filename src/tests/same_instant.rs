@@ -27,14 +27,14 @@ fn parking_is_reported_once() {
 }
 
 #[test]
-fn stop_as_the_guard_closes_cancels_the_automatic_restart() {
+fn stop_cancels_automatic_restart() {
     let file = machine(&[("a", RESTARTS)]);
     Rig::new(&file).set("X1 on, X1 off").wait("3s").expect("!a.parked");
     Rig::new(&file).set("X1 on, X1 off + a.stop").wait("3s").expect("a.parked");
 }
 
 #[test]
-fn a_fault_cancels_the_automatic_restart_that_is_on_its_way() {
+fn fault_cancels_automatic_restart() {
     let file = machine(&[("a", &format!("{RESTARTS}\ninputs=['w']"))]) + &rack("'a.w'");
     let mut rig = Rig::new(&file);
     rig.poll("a.w off").set("X1 on, X1 off");
@@ -44,7 +44,7 @@ fn a_fault_cancels_the_automatic_restart_that_is_on_its_way() {
 }
 
 #[test]
-fn a_stop_of_one_drum_does_not_inhibit_what_another_does_in_that_instant() {
+fn stop_does_not_inhibit_others() {
     let leader = "outputs=['motor', {name='pump',off_when='X7'}]\nsteps=[{event='X1'},{time='1h',on=['motor']}]";
     for output in ["a.motor", "a.motor & !a.pump"] {
         let follower = format!("start_when='{output}'");
@@ -57,7 +57,7 @@ fn a_stop_of_one_drum_does_not_inhibit_what_another_does_in_that_instant() {
 }
 
 #[test]
-fn an_output_that_stop_turns_off_through_an_interlock_is_no_start() {
+fn interlock_drop_is_no_start() {
     let leader = "outputs=[{name='motor',off_when='horn'},{name='horn',on_when='c.parked'}]\nsteps=[{time='1h',on=['motor']}]";
     let mut rig = Rig::new(&machine(&[("c", ""), ("a", leader), ("b", "start_when='!a.motor'")]));
     rig.set("a.run, b.stop, c.stop").expect("!a.motor & b.parked");
@@ -73,7 +73,7 @@ fn a_stop_when_that_is_true_at_start_up_is_no_edge() {
 }
 
 #[test]
-fn a_drum_that_comes_back_to_the_step_in_which_it_jogged_another_does_not_jog_it_again() {
+fn returning_step_does_not_jog_again() {
     let follower = "jog_when='a.step.2'\nsteps=[{time='1h'},{time='1h'},{time='1h'}]";
     let file = machine(&[("a", "retentive=false\nautostart=true"), ("b", follower)]);
     let mut rig = Rig::new(&file).expect("a.step.2 & b.step.2").restart(&file);
@@ -81,7 +81,7 @@ fn a_drum_that_comes_back_to_the_step_in_which_it_jogged_another_does_not_jog_it
 }
 
 #[test]
-fn a_drum_that_has_had_its_turn_in_an_instant_can_still_be_started_in_it() {
+fn late_start_in_the_same_instant() {
     let follower = "start_when='a.motor'\nhold_when='X1 & X2'";
     let leader = "hold_when='b.fault'\nsteps=[{event='X1'},{time='1h',on=['motor']}]";
     for drums in [[("b", follower), ("a", leader)], [("a", leader), ("b", follower)]] {
@@ -90,7 +90,7 @@ fn a_drum_that_has_had_its_turn_in_an_instant_can_still_be_started_in_it() {
 }
 
 #[test]
-fn an_output_of_a_drum_that_awaits_a_device_is_unknown_only_where_safe_differs_from_its_step() {
+fn awaited_output_is_partly_unknown() {
     for (safe, on, guard, is_held) in [
         ("", "", "a.motor", false),
         ("'motor'", "'motor'", "!a.motor", false),
@@ -113,7 +113,7 @@ fn a_halted_drum_shows_its_safe_pattern() {
 }
 
 #[test]
-fn ack_when_acts_on_what_stop_does_and_on_an_input_that_comes_with_a_first_reading() {
+fn ack_when_after_stop_and_first_read() {
     let mut rig = Rig::new(&machine(&[("a", ""), ("b", "fault_when='X1'\nack_when='a.parked'")]));
     rig.set("X1 on, X1 off").expect("b.fault").set("a.stop").expect("!b.fault");
 
@@ -122,7 +122,7 @@ fn ack_when_acts_on_what_stop_does_and_on_an_input_that_comes_with_a_first_readi
 }
 
 #[test]
-fn a_jog_when_that_a_restart_makes_true_again_does_not_jog_again() {
+fn restart_does_not_repeat_jog_when() {
     let steps = "steps=[{time='1h'},{time='1h'},{time='1h'},{time='1h'}]";
     let follower = format!("jog_when='a.running'\nautostart=true\n{steps}");
     let file = machine(&[("a", &format!("autostart=true\n{steps}")), ("b", &follower)]);
@@ -136,7 +136,7 @@ fn a_jog_when_that_a_restart_makes_true_again_does_not_jog_again() {
 }
 
 #[test]
-fn a_reset_when_that_is_true_only_until_the_rungs_are_at_rest_resets_nothing() {
+fn transient_reset_when_is_ignored() {
     // C0 waits for the drum's own state, and so is solved after the drum's first turn.
     let rung = "[[rung]]\nwhen='X1 & !d.fault'\nout='C0'\n";
     let keys = "reset_when='X1 & !C0'\nsteps=[{time='1h'},{time='1h'}]";
@@ -144,13 +144,13 @@ fn a_reset_when_that_is_true_only_until_the_rungs_are_at_rest_resets_nothing() {
 }
 
 #[test]
-fn stop_with_a_reset_when_is_no_start_for_another_drum() {
+fn stop_with_reset_when_is_no_start() {
     let file = machine(&[("a", "reset_when='X1'"), ("b", "start_when='a.parked'")]);
     Rig::new(&file).set("a.run, b.stop").set("a.stop + X1 on").expect("a.parked & b.parked");
 }
 
 #[test]
-fn a_drums_start_is_a_fresh_cause_though_a_timer_brought_it() {
+fn timed_start_is_a_fresh_cause() {
     for (start, parks) in [("start_when", ""), ("run_when", "a.stop, ")] {
         let leader = format!("{start}='X1 for 2s'\nsteps=[{{time='1h'}}]");
         let file = machine(&[("a", &leader), ("b", "start_when='a.running'")]);
@@ -164,7 +164,7 @@ fn a_drums_start_is_a_fresh_cause_though_a_timer_brought_it() {
 }
 
 #[test]
-fn a_start_that_a_timer_brings_to_a_held_drum_is_a_fresh_cause_too() {
+fn timed_start_of_a_held_drum_is_fresh() {
     let file =
         machine(&[("a", "run_when='X1 for 2s'\nhold_when='X2'"), ("b", "start_when='!a.parked'")]);
     let mut rig = Rig::new(&file);
@@ -172,14 +172,14 @@ fn a_start_that_a_timer_brings_to_a_held_drum_is_a_fresh_cause_too() {
 }
 
 #[test]
-fn other_drums_see_the_input_that_resets_a_drum_before_they_see_it_reset() {
+fn reset_input_is_seen_before_the_reset() {
     let follower = "jog_when='X1 & a.step.2'\nsteps=[{time='1h'},{time='1h'}]";
     let file = machine(&[("a", "reset_when='X1'"), ("b", follower)]);
     Rig::new(&file).set("a.goto 2, X1 on").expect("a.step.1 & b.step.2");
 }
 
 #[test]
-fn a_drums_start_starts_its_follower_whatever_else_it_has() {
+fn start_always_starts_the_follower() {
     for keys in [
         "manual=true",
         "setpoints=[{name='sp',range=[0,9]}]\nsteps=[{set={sp='ramp from 0 to 9 at 1/s'}}]",
@@ -191,14 +191,14 @@ fn a_drums_start_starts_its_follower_whatever_else_it_has() {
 }
 
 #[test]
-fn a_drum_that_has_moved_is_reset_in_the_next_scan_though_its_ramp_is_planned_again() {
+fn moved_drum_resets_next_scan() {
     let keys = "reset_when='step.2'\nsetpoints=[{name='sp',range=[0,9]}]\ncounters=[{name='n',up='step.2'}]\n\
         steps=[{time='1h'},{set={sp='ramp from 0 to n + 5 at 1/s'}}]";
     Rig::drum(keys).set("d.run, d.jog on").expect("step.2 & running").wait("10ms").expect("step.1");
 }
 
 #[test]
-fn a_drum_says_that_it_has_no_way_on_only_while_it_waits() {
+fn no_way_on_only_while_waiting() {
     let keys = "inputs=['a']\nsteps=[{time='1s'},{time='1s',skip_when='a'},{next=2}]";
     let mut rig = Rig::drum(keys);
     assert!(rig.set("d.run, a on").wait("2s").status().has_no_way);

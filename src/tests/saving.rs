@@ -82,7 +82,7 @@ impl Drop for Bench {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_setting_is_answered_only_after_the_save_that_holds_it_and_nothing_else_waits() {
+async fn setting_waits_for_its_save() {
     let bench = Bench::new();
     let mut first = bench.call(6, [2, 2]);
     assert_eq!(bench.preset_being_saved(), 2);
@@ -103,23 +103,25 @@ async fn a_setting_is_answered_only_after_the_save_that_holds_it_and_nothing_els
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_stalled_disk_holds_a_reply_for_500_ms_and_later_ones_not_at_all() {
+async fn stalled_disk_delays_one_reply() {
     let bench = Bench::new();
     let start = tokio::time::Instant::now();
     let reply = bench.call(6, [2, 2]);
     bench.preset_being_saved();
     reply.await;
-    assert_eq!((start.elapsed(), bench.is_failing()), (Duration::from_millis(500), true));
+    assert_eq!(start.elapsed(), Duration::from_millis(500));
+    assert!(bench.is_failing());
     assert!(bench.call(6, [2, 3]).now_or_never().is_some());
 }
 
 #[tokio::test(start_paused = true)]
-async fn stop_and_pause_act_at_once_and_are_answered_once_they_are_on_disk() {
+async fn stop_and_pause_are_saved() {
     for button in [51, 55] {
         let bench = Bench::new();
         let mut reply = bench.call(5, [button, 0xFF00]);
         let saved = Rig::restored(PLANT, &bench.begun.recv().unwrap()).status();
-        assert_eq!((saved.parked, saved.paused), (button == 51, button == 55));
+        assert_eq!(saved.parked, button == 51);
+        assert_eq!(saved.paused, button == 55);
         assert!((&mut reply).now_or_never().is_none());
         bench.finish.send(Ok(())).unwrap();
         // Time is paused, so a reply that is awaited would come by its timeout.

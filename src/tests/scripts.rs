@@ -13,7 +13,7 @@ fn parse(bytes: &[u8]) -> Result<Script, String> {
 }
 
 #[test]
-fn a_script_reads_the_same_however_it_is_typed_or_saved() {
+fn script_spellings() {
     let expected =
         parse(b"1500ms wash.start on\n90s wash.time.1 300s\n90s V2000 255\n91s wash.run on")
             .unwrap();
@@ -41,7 +41,7 @@ fn every_bad_line_is_reported_with_its_number() {
 }
 
 #[test]
-fn each_line_is_its_own_scan_after_the_one_that_is_due_and_lines_go_in_order_of_time() {
+fn lines_run_in_time_order() {
     let config = load(&drum("steps = [{time='1s'}, {time='1s'}, {time='1s'}, {time='1s'}]"));
     assert_eq!(
         simulate(&config, "1s d.jog on\n1s d.jog off\n1s d.jog on\n0s d.start on", "1s"),
@@ -50,7 +50,7 @@ fn each_line_is_its_own_scan_after_the_one_that_is_due_and_lines_go_in_order_of_
 }
 
 #[test]
-fn in_a_simulation_devices_are_online_their_inputs_can_be_set_and_watchdogs_are_off() {
+fn simulated_devices_are_online() {
     let text = include_str!("../../config/remote-io.toml")
         .replace("start_when", "watchdog = '1s'\nstart_when");
     assert_eq!(
@@ -74,7 +74,7 @@ fn draw(keys: &str, until: &str) -> String {
 }
 
 #[test]
-fn the_diagram_puts_each_edge_at_its_time_and_keeps_a_steps_name_as_text() {
+fn diagram_edges_and_text() {
     let svg = draw(
         "outputs = ['a']\nsteps = [{ time = '1s', name = \"<script>&\\u0001\" }, { time = '2s', on = ['a'] }, { time = '9s' }]",
         "4s",
@@ -99,13 +99,13 @@ const TANK: &str = "inputs=['full']\noutputs=['inlet']\ncounters=[{name='n', up=
     steps=[{name='Fill', event='full', on=['inlet']}, {name='Mix', time='1min'}]";
 
 #[test]
-fn when_answers_the_outputs_and_at_0_and_expect_comes_after_the_writes_of_its_instant() {
+fn when_and_expect_order() {
     let script = "30s expect step.Mix & full\nwhen inlet for 30s then full on\nWHEN true THEN d.run\n40s expect !full\n40s full off";
     assert_eq!(simulate(&load(&drum(TANK)), script, "40s"), "0,d,1,0,0x0001 30000,d,2,0,0x0000");
 }
 
 #[test]
-fn each_failure_has_its_line_its_time_and_the_value_of_each_name_and_the_run_goes_on() {
+fn failures_name_their_values() {
     let script = "always !full\n1s expect step.Mix & n > 3 | full\n2s full on\n3s full off\n4s full on\n1h expect true";
     assert_eq!(
         notices(&load(&drum(TANK)), script, "5s"),
@@ -117,7 +117,7 @@ fn each_failure_has_its_line_its_time_and_the_value_of_each_name_and_the_run_goe
 }
 
 #[test]
-fn a_script_that_answers_itself_for_ever_is_an_error() {
+fn endless_script_is_an_error() {
     let notices =
         notices(&load(&drum(TANK)), "when full then full off\nwhen !full then full on", "1s");
     assert!(notices.contains("at 0:00:00.000 the script answers itself for ever"), "{notices}");
@@ -146,7 +146,7 @@ fn show_adds_a_column_with_a_row_for_each_change() {
 }
 
 #[test]
-fn a_lone_drums_own_bit_may_be_called_expect_or_then() {
+fn bit_may_be_named_expect() {
     let config =
         load(&drum("inputs=['expect', 'then']\noutputs=[{name='o', on_when='then'}]\nsteps=[{}]"));
     assert_eq!(
@@ -156,7 +156,7 @@ fn a_lone_drums_own_bit_may_be_called_expect_or_then() {
 }
 
 #[test]
-fn the_table_tells_of_a_completed_cycle_whatever_the_first_step_waits_for() {
+fn table_shows_a_completed_cycle() {
     use crate::simulate::trace::Selection;
     use crate::simulate::{Simulation, trace};
     let steps = "steps = [{ event = 'fill_complete' }, { time = '1s' }]";

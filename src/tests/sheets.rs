@@ -33,7 +33,7 @@ fn expected() -> String {
 }
 
 #[test]
-fn every_ordinary_form_of_a_sheet_gives_the_same_drum() {
+fn sheet_forms_are_equivalent() {
     let german = PLAIN.replace(',', ";").replace('.', ",");
     let quoted: String = PLAIN
         .lines()
@@ -70,7 +70,7 @@ fn every_ordinary_form_of_a_sheet_gives_the_same_drum() {
 }
 
 #[test]
-fn listed_outputs_match_columns_by_name_and_counts_use_the_timebase() {
+fn listed_outputs_match_by_name() {
     let config =
         read("outputs = ['a', '', 'b', 'spare']\ntimebase = 'K10'", b"B,counts,A\nx,K0020,\n,5,x")
             .unwrap();
@@ -84,7 +84,7 @@ fn listed_outputs_match_columns_by_name_and_counts_use_the_timebase() {
 }
 
 #[test]
-fn what_could_be_misread_is_an_error_with_its_row_and_column() {
+fn ambiguous_cells_are_errors() {
     for (keys, sheet, why) in [
         (
             "",
@@ -147,7 +147,7 @@ fn what_could_be_misread_is_an_error_with_its_row_and_column() {
 }
 
 #[test]
-fn a_heading_can_give_its_unit_in_words_or_as_a_clock() {
+fn heading_gives_the_unit() {
     for sheet in [
         "time (mm:ss)\n90:00",
         "Time [h:mm]\n1:30",
@@ -160,7 +160,7 @@ fn a_heading_can_give_its_unit_in_words_or_as_a_clock() {
 }
 
 #[test]
-fn a_row_that_may_be_no_step_and_a_column_that_may_be_no_output_get_a_warning() {
+fn doubtful_rows_and_columns_warn() {
     for (sheet, why) in [
         ("name,time,a\nA,1s,x\nTotal,1s,1", "row 3, column A (name): this row looks like a total"),
         ("name,time,a\nA,1s,x\nRINSE,,\nB,1s,", "has no time and no event, and is read as step 2"),
@@ -183,7 +183,7 @@ const ROUTED: &str = "Step,Name,Time,Timeout,Go to,On timeout,Skip when,Next ste
 ";
 
 #[test]
-fn routes_entries_notes_and_a_row_of_units_read_as_spreadsheets_save_them() {
+fn spreadsheet_extras_are_read() {
     let expected = meaning(&load(&drum(
         "inputs=['go']\noutputs=['pump', 'dose']\nsteps=[
         {name='Wait if dry', timeout='1min', goto=[{when='go', to=3}, {when='!go for 1s', to=2}], on_timeout=3},
@@ -217,7 +217,7 @@ fn routes_entries_notes_and_a_row_of_units_read_as_spreadsheets_save_them() {
 }
 
 #[test]
-fn a_column_of_pegs_that_is_headed_notes_is_still_an_output() {
+fn notes_column_of_pegs_is_an_output() {
     let names = |keys: &str| {
         read(keys, b"time,notes,a\n1s,x,x\n").unwrap().program.charts[0].outputs.names.clone()
     };
@@ -244,7 +244,7 @@ fn a_bad_route_in_a_sheet_names_its_row_and_column() {
 }
 
 #[test]
-fn a_column_that_is_headed_duration_holds_times_unless_it_holds_pegs() {
+fn duration_column_holds_times() {
     let plain = meaning(&read("", b"step,time,fill\n1,3s,x\n2,1s,").unwrap());
     for sheet in ["Step,Duration,fill\n1,3s,x\n2,1s,", "Step,Duration,fill\n,s,\n1,3,x\n2,1,"] {
         assert_eq!(meaning(&read("", sheet.as_bytes()).unwrap()), plain, "{sheet}");
@@ -255,7 +255,7 @@ fn a_column_that_is_headed_duration_holds_times_unless_it_holds_pegs() {
 }
 
 #[test]
-fn a_formula_and_counts_in_one_row_are_refused_in_either_order() {
+fn formula_with_counts_is_refused() {
     let keys =
         "timebase = '1s'\nparameters = [{ name = 'p', default = '1s', range = ['1s', '2s'] }]";
     for sheet in ["time,counts,a\np,3,x", "counts,time,a\n3,p,x"] {

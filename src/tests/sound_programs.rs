@@ -26,14 +26,14 @@ fn a_batch_that_has_cooled_during_stop_resumes() {
 }
 
 #[test]
-fn autostart_runs_once_a_closed_stop_contact_has_been_read() {
+fn autostart_waits_for_the_stop_contact() {
     let keys = "autostart=true\ninputs=['stop_nc']\nstop_when='!stop_nc'";
     let mut rig = Rig::new(&(machine(&[("a", keys)]) + &rack("'a.stop_nc'")));
     rig.wait("1s").expect("!motor").poll("stop_nc on").wait("10ms").expect("motor");
 }
 
 #[test]
-fn a_heater_that_a_timer_keeps_off_stays_off_when_its_device_dies() {
+fn timed_out_heater_stays_off() {
     let text = machine(&[("a", "")]) + &rungs(&[("!(X0 for 200ms)", "Y0")]) + &rack("'X0'");
     let mut rig = Rig::new(&text);
     rig.poll("X0 off").expect("Y0").poll("X0 on").wait("1s").expect("!Y0");
@@ -57,7 +57,7 @@ fn a_timer_on_the_drums_own_step_jogs_it() {
 }
 
 #[test]
-fn a_do_more_drum_whose_rack_died_first_starts_afresh() {
+fn do_more_drum_starts_afresh() {
     let keys = "kind='do-more'\nautostart=true\nhold_when='X0'";
     let text = machine(&[("a", keys)]) + &rack("'X0'");
     let mut rig = Rig::new(&text);
@@ -66,7 +66,7 @@ fn a_do_more_drum_whose_rack_died_first_starts_afresh() {
 }
 
 #[test]
-fn a_retry_of_a_preset_step_that_fills_keeps_its_recipe() {
+fn retry_keeps_its_recipe() {
     let keys = "parameters=[{name='hot', default=95, range=[0, 100]}]
         recipes=[{name='cotton'}, {name='wool', values={hot=30}}]
         steps=[{name='Fill', event='X0', on=['motor']},

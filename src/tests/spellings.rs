@@ -66,7 +66,7 @@ fn durations_are_exact_in_every_spelling() {
 }
 
 #[test]
-fn a_duration_that_could_mean_two_things_or_nothing_is_refused() {
+fn ambiguous_durations_are_refused() {
     for (text, why) in [
         ("5", "has no unit"),
         ("1,500s", "may be 1500 or 1.5"),
@@ -88,14 +88,15 @@ fn a_duration_that_could_mean_two_things_or_nothing_is_refused() {
 }
 
 #[test]
-fn patterns_counts_and_timebases_can_be_typed_as_the_plc_shows_them() {
+fn plc_spellings_are_read() {
     for pattern in
         ["0x091A", "2330", "'0x091a'", "'K091A'", "'k91a'", "'16#091A'", "0b1001_0001_1010"]
     {
         let rig = Rig::drum(&format!(
             "kind = 'MDRMW'\ntimebase = 'k0010'\npreset = 'K1'\nsteps = [{{ counts = 'K0020', pattern = {pattern} }}]"
         ));
-        assert_eq!((rig.outputs(), rig.status().remaining_ms), (0x091A, 2000), "{pattern}");
+        assert_eq!(rig.outputs(), 0x091A, "{pattern}");
+        assert_eq!(rig.status().remaining_ms, 2000, "{pattern}");
     }
 }
 
@@ -162,14 +163,11 @@ fn the_environment_overrides_each_service_key() {
         ("DRUMD_LOG__LEVEL", "Debug"),
     ];
     let service = parse(file.as_bytes(), &env).unwrap().service;
-    assert_eq!(
-        (service.listen.to_string().as_str(), service.max_connections, service.scan.as_millis()),
-        ("[::1]:502", 9, 5)
-    );
-    assert_eq!(
-        (service.state_dir.unwrap().to_str(), service.log.level),
-        (Some("123"), tracing::Level::DEBUG.into())
-    );
+    assert_eq!(service.listen.to_string().as_str(), "[::1]:502");
+    assert_eq!(service.max_connections, 9);
+    assert_eq!(service.scan.as_millis(), 5);
+    assert_eq!(service.state_dir.unwrap().to_str(), Some("123"));
+    assert_eq!(service.log.level, tracing::Level::DEBUG);
     let writes = |peer: &str| service.policy.writers.lists(peer.parse().unwrap());
     assert_eq!(
         ["192.0.2.1", "::ffff:192.0.2.1", "198.51.100.9", "127.0.0.1"].map(writes),

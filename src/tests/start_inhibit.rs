@@ -110,7 +110,7 @@ fn a_hold_that_stop_began_is_no_start() {
 }
 
 #[test]
-fn a_hold_in_the_next_step_that_stop_began_is_no_start() {
+fn hold_begun_by_stop_is_no_start() {
     let b = "hold_when='step.2 & !a.running'\nsteps=[{event='X0'}, {time='1h'}]";
     assert_no_start(Inhibit::ShadowMode, "!b.running", b, "X0 on + a.stop");
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use super::rig::Rig;
+use super::rig::{Place, Rig};
 use crate::engine::{Fault, Snapshot};
 use crate::internals::fuzz::PLANT;
 use crate::storage::state::{Disk, Folder, Found, OpenError, format};
@@ -55,25 +55,24 @@ fn opens_whole(file: &str) {
     let mut rig = Rig::restored(PLANT, &snapshot);
     let wash = rig.of(0);
     let press = rig.of(1);
-    assert_eq!(
-        (sequence, rig.place(), wash.remaining_ms, wash.preset.get()),
-        (41, (1, 1234), 5_398_766, 2)
-    );
-    assert_eq!((wash.fault, wash.parked), (Some(Fault::Condition), true));
-    assert_eq!(
-        (press.step.get(), press.complete, press.cycles, press.preset.get(), press.out_of_range),
-        (2, true, 1, 2, true)
-    );
+    assert_eq!(sequence, 41);
+    assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 1234 });
+    assert_eq!(wash.remaining_ms, 5_398_766);
+    assert_eq!(wash.preset.get(), 2);
+    assert_eq!(wash.fault, Some(Fault::Condition));
+    assert!(wash.parked);
+    assert_eq!(press.step.get(), 2);
+    assert!(press.complete);
+    assert_eq!(press.cycles, 1);
+    assert_eq!(press.preset.get(), 2);
+    assert!(press.out_of_range);
     assert_eq!(
         [rig.v(0o2002, 1), rig.v(0o2100, 1), rig.v(0o3001, 1), rig.v(0o40604, 1)].concat(),
         [4, 9, 77, 0x20]
     );
     rig.set("wash.ack on, wash.start on, X6 on, wash.door on");
-    assert_eq!(
-        (rig.status().fault, rig.status().parked),
-        (None, true),
-        "these were all being held"
-    );
+    assert_eq!(rig.status().fault, None, "these were all being held");
+    assert!(rig.status().parked, "these were all being held");
 }
 
 #[test]
@@ -98,7 +97,7 @@ fn states() -> [Snapshot; 3] {
 }
 
 #[test]
-fn saves_take_turns_and_the_latest_comes_back_even_if_it_is_shorter() {
+fn saves_take_turns() {
     let (folder, [short, _, long]) = (tempfile::tempdir().unwrap(), states());
     assert_eq!(found(folder.path()), Found::Nothing);
     for state in [&long, &long, &short, &long, &short] {
@@ -109,7 +108,7 @@ fn saves_take_turns_and_the_latest_comes_back_even_if_it_is_shorter() {
 }
 
 #[test]
-fn a_save_that_is_torn_at_any_byte_or_has_any_byte_flipped_gives_the_save_before_it() {
+fn torn_save_gives_the_one_before() {
     let (folder, [first, second, third]) = (tempfile::tempdir().unwrap(), states());
     let path = folder.path();
     let slot = folder.path().join("state.a");
@@ -143,7 +142,7 @@ fn a_save_that_is_torn_at_any_byte_or_has_any_byte_flipped_gives_the_save_before
 }
 
 #[test]
-fn any_flipped_byte_in_the_only_save_is_unreadable_and_never_a_wrong_or_a_newer_state() {
+fn flipped_byte_is_unreadable() {
     for at in 0..VERSION_1.len() {
         for bit in 0..8 {
             let mut bytes = VERSION_1.as_bytes().to_vec();
@@ -157,7 +156,7 @@ fn any_flipped_byte_in_the_only_save_is_unreadable_and_never_a_wrong_or_a_newer_
 }
 
 #[test]
-fn unreadable_files_are_kept_aside_and_never_overwritten() {
+fn unreadable_files_are_kept() {
     let (folder, [state, ..]) = (tempfile::tempdir().unwrap(), states());
     fs::write(folder.path().join("state.a"), "precious").unwrap();
     fs::write(folder.path().join("state.b"), "").unwrap();
@@ -172,14 +171,12 @@ fn unreadable_files_are_kept_aside_and_never_overwritten() {
         .map(|it| fs::read(it.path()).unwrap())
         .collect();
     aside.sort();
-    assert_eq!(
-        (aside, found(folder.path())),
-        (vec![vec![], b"precious".to_vec()], Found::State(state))
-    );
+    assert_eq!(aside, vec![vec![], b"precious".to_vec()]);
+    assert_eq!(found(folder.path()), Found::State(state));
 }
 
 #[test]
-fn a_newer_version_in_either_slot_is_refused_and_left_untouched() {
+fn newer_version_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let newer = format::seal(5, 1, b"anything");
     fs::write(folder.path().join("state.a"), VERSION_1).unwrap();

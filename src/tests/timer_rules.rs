@@ -40,7 +40,7 @@ fn a_timer_that_has_run_out_stays_so() {
 }
 
 #[test]
-fn a_reload_applies_a_new_duration_to_the_time_spent() {
+fn reload_applies_a_new_duration() {
     let text = drum("autostart=true\nhold_when='X0 within 60s'");
     let mut rig = Rig::new(&text);
     rig.set("X0 on, X0 off").wait("10s").reload(&text.replace("60s", "90s")).unwrap();
@@ -48,7 +48,7 @@ fn a_reload_applies_a_new_duration_to_the_time_spent() {
 }
 
 #[test]
-fn each_edited_timer_goes_on_from_the_one_in_its_place() {
+fn edited_timers_keep_their_time() {
     let flags = |short: &str, long: &str, more: &str| {
         drum(&format!(
             "flags=[{more}{{name='short', when='X0 for {short}'}}, {{name='long', when='X0 for 1s for {long}'}}]"
@@ -78,7 +78,7 @@ fn running_out_by_an_edit_is_no_start() {
 }
 
 #[test]
-fn a_shorter_duration_leaves_a_start_that_is_still_to_come() {
+fn shorter_duration_keeps_a_start() {
     let mut rig = Rig::new(&drum(&format!("start_when='X0 for delay'\n{DELAY}")));
     rig.set("a.stop, X0 on").wait("500ms").set("a.delay 1s").wait("500ms").expect("running");
 }
@@ -122,7 +122,7 @@ fn what_is_true_at_start_up_is_no_edge() {
 }
 
 #[test]
-fn a_timer_on_a_drums_state_keeps_its_edge_until_it_has_run_out() {
+fn state_timer_keeps_its_edge() {
     for condition in ["step.1..3 for 5s", "(step.1..3 & !X0) for 5s"] {
         let text = indexer(condition);
         let mut rig = Rig::new(&text).wait("3s").restart(&text);
@@ -133,7 +133,7 @@ fn a_timer_on_a_drums_state_keeps_its_edge_until_it_has_run_out() {
 }
 
 #[test]
-fn a_timer_on_a_drums_state_keeps_its_edge_through_a_reload() {
+fn state_timer_survives_a_reload() {
     for length in ["2s", "4s"] {
         let mut rig = Rig::new(&indexer("step.1 for 5s"));
         rig.wait("3s").reload(&indexer(&format!("step.1 for {length}"))).unwrap();
@@ -142,7 +142,7 @@ fn a_timer_on_a_drums_state_keeps_its_edge_through_a_reload() {
 }
 
 #[test]
-fn a_timer_on_an_output_keeps_its_edge_through_a_first_read() {
+fn output_timer_survives_a_first_read() {
     let keys = "autostart=true\nhold_when='X0'\njog_when='motor for 5s'
         steps=[{time='1h', on=['motor']}, {time='1h'}]";
     Rig::new(&(drum(keys) + &rack("'X0'"))).poll("X0 off").wait("5s").expect("step.2");
@@ -173,7 +173,7 @@ fn a_drum_that_follows_what_is_found_jogs_no_other() {
 }
 
 #[test]
-fn an_event_that_was_found_wins_a_tie_with_its_timeout() {
+fn found_event_beats_its_timeout() {
     let keys = "autostart=true\nsteps=[{event='!X0 for 2s', timeout='2s'}, {time='1h'}]";
     Rig::new(&drum(keys)).wait("2s").expect("step.2 & !fault");
 }
@@ -188,7 +188,7 @@ const PASTEURISER: &str = "readings=[{name='temp'}]
     steps=[{name='Hold', event='temp > 70 for 3s'}, {name='Done', time='1h'}]";
 
 #[test]
-fn a_timer_earns_nothing_while_its_device_is_offline() {
+fn timer_rests_while_offline() {
     let mut rig = Rig::new(&(drum(PASTEURISER) + THERMOMETER));
     rig.poll("temp 75").set("a.run").wait("500ms").link(LinkNews::Offline).wait("2700ms");
     rig.poll("temp 75").set("a.ack on, a.run").wait("2999ms").expect("step.Hold");
@@ -218,7 +218,7 @@ fn a_timer_that_has_run_out_outlives_its_device() {
 }
 
 #[test]
-fn a_within_counts_from_the_first_live_reading_that_is_false() {
+fn within_counts_from_a_live_reading() {
     let keys =
         "readings=[{name='temp'}]\noutputs=[{name='motor', off_when='temp > 50 within 60s'}]";
     let mut rig = Rig::new(&(drum(keys) + THERMOMETER));
@@ -227,7 +227,7 @@ fn a_within_counts_from_the_first_live_reading_that_is_false() {
 }
 
 #[test]
-fn a_timer_that_does_not_need_its_dead_device_runs_on() {
+fn timer_without_its_device_runs_on() {
     let logic = rungs(&[("(X0 | a.fault) for 1s", "Y0")]);
     let mut rig = Rig::new(&(drum("hold_when='X0'") + &logic + &rack("'X0'")));
     rig.poll("X0 off").link(LinkNews::Offline).wait("1s").expect("Y0");
@@ -247,7 +247,7 @@ fn a_reading_from_an_offline_device_has_no_value() {
 }
 
 #[test]
-fn a_device_that_is_read_but_never_online_gives_no_value() {
+fn read_but_offline_gives_no_value() {
     let mut rig = Rig::new(&(drum(PASTEURISER) + THERMOMETER));
     rig.first_read("temp 75").expect("temp == 75").link(LinkNews::Failed);
     assert!(rig.first_read("temp 76").status().lacks_reading);
@@ -255,7 +255,7 @@ fn a_device_that_is_read_but_never_online_gives_no_value() {
 }
 
 #[test]
-fn a_replaced_device_keeps_its_reading_only_for_its_timeout() {
+fn replaced_device_keeps_its_reading() {
     let text = drum(PASTEURISER) + THERMOMETER;
     let mut rig = Rig::new(&text);
     rig.poll("temp 20").reload(&text.replace("localhost", "localhost:503")).unwrap();
@@ -312,7 +312,7 @@ fn a_run_on_goes_on_after_a_restart() {
 }
 
 #[test]
-fn a_waiting_timer_ends_no_step_and_turns_no_rung_on() {
+fn waiting_timer_does_nothing() {
     for (event, ends) in [("X0 within 5s", "step.2"), ("!(X0 within 5s)", "step.3")] {
         let steps = format!("steps=[{{time='1s'}}, {{event='{event}'}}, {{time='1h'}}]");
         let text = drum(&format!("autostart=true\n{steps}")) + &rungs(&[(event, "Y0")]);
@@ -329,7 +329,7 @@ fn a_waiting_timer_is_settled_by_its_input() {
 }
 
 #[test]
-fn rungs_that_read_each_other_recover_with_their_timer() {
+fn looped_rungs_recover_with_a_timer() {
     let logic = rungs(&[("X0 within 5s | C1", "C0"), ("C0 & !X1", "C1")]);
     let text = drum("autostart=true\nhold_when='C0'") + &logic;
     let mut rig = Rig::new(&text).set("X0 on, X0 off").restart(&text);

@@ -32,7 +32,7 @@ proptest! {
     #![proptest_config(crate::tests::seeded(60))]
 
     #[test]
-    fn timers_are_what_their_definitions_say_at_any_scan_period(
+    fn timers_match_their_definitions(
         gaps in vec(1..200_u32, 1..12), on in 1..60_u32, off in 1..60_u32, period in 1..=100_u32,
     ) {
         // Every write is at an even instant and every timer runs out at an odd one, so none tie.
@@ -48,7 +48,7 @@ let off = 2 * off + 1;
     }
 
     #[test]
-    fn a_timed_output_is_what_its_definition_says_at_any_scan_period(
+    fn timed_outputs_match_their_definitions(
         after in 0..500_u32, length in 1..300_u32, rest in 1..300_u32, period in 1..=100_u32,
     ) {
         let every = length + rest;
@@ -65,7 +65,7 @@ fn not_binds_tighter_than_a_timer_and_timers_chain() {
 }
 
 #[test]
-fn a_timer_sees_no_one_shot_and_runs_whatever_the_drums_state() {
+fn timer_ignores_one_shots() {
     let rungs = "[[rung]]\nwhen='X0 & !C1'\nout='C0'\n[[rung]]\nwhen='X0'\nout='C1'
         [[rung]]\nwhen='C0 within 1h'\nout='C2'\n[[rung]]\nwhen='!C0 for 1s'\nout='C3'";
     let mut rig = Rig::new(&(plant(&[("d", "")]) + rungs));
@@ -73,7 +73,7 @@ fn a_timer_sees_no_one_shot_and_runs_whatever_the_drums_state() {
 }
 
 #[test]
-fn a_reload_keeps_a_timer_whose_condition_is_unchanged() {
+fn reload_keeps_a_timer() {
     let after = |condition: &str| {
         let mut rig = Rig::drum(&lamp("a for 2s"));
         rig.set("a on")
@@ -89,7 +89,7 @@ fn a_reload_keeps_a_timer_whose_condition_is_unchanged() {
 }
 
 #[test]
-fn a_timers_running_out_is_a_start_only_if_what_began_it_would_have_been_one() {
+fn timer_inherits_its_cause() {
     let text = plant(&[
         ("b", "start_when='X0 for 1s | a.parked for 1s | !(a.running within 2s)'"),
         ("a", "autostart=true"),
@@ -104,10 +104,10 @@ fn a_timers_running_out_is_a_start_only_if_what_began_it_would_have_been_one() {
 }
 
 #[test]
-fn a_debounced_button_that_is_held_through_a_restart_neither_jogs_nor_counts_again() {
+fn held_debounced_button_is_no_edge() {
     let text = plant(&[("d", "jog_when='X0 for 1s'\ncounters=[{name='n', up='X0 for 1s'}]")]);
     let mut back = Rig::new(&text).set("X0 on").wait("1s").restart(&text);
-    let seen = |rig: &Rig| (rig.place().0, rig.engine.values(DrumId::new(0))[0]);
+    let seen = |rig: &Rig| (rig.place().step, rig.engine.values(DrumId::new(0))[0]);
     assert_eq!(seen(back.set("X0 on").wait("2s")), (2, Some(1.0)));
     assert_eq!(seen(back.set("X0 off, X0 on").wait("2s")), (3, Some(2.0)));
 }
@@ -117,7 +117,7 @@ const DOSE: &str = "inputs=['x', 'trip']\nfault_when='trip'\nsafe=['fan']
     steps=[{event='false', on=['dose for 3s', 'lag if x', 'lag after 1min']}]";
 
 #[test]
-fn an_entry_is_on_only_while_the_drum_runs_and_a_dose_is_given_once_in_all() {
+fn entries_run_with_the_drum() {
     let mut rig = Rig::drum(DOSE);
     assert_eq!(rig.set("x on").outputs(), 0b100);
     assert_eq!(
@@ -131,14 +131,14 @@ fn an_entry_is_on_only_while_the_drum_runs_and_a_dose_is_given_once_in_all() {
 }
 
 #[test]
-fn masks_apply_to_entries_and_the_pattern_registers_leave_them_out() {
+fn masks_apply_to_entries() {
     let mut rig = Rig::drum(DOSE);
     assert_eq!(rig.set("x on, d.run, d.mask.1 2").outputs(), 0b010);
     assert_eq!(rig.map(Unit::Drum(DrumId::new(0))).read_words(3000, 1).unwrap(), [0]);
 }
 
 #[test]
-fn off_when_wins_over_all_but_the_safe_pattern_also_while_it_is_unknown() {
+fn off_when_wins() {
     let text = drum(
         "inputs=['door']\non_restart='resume'\nsafe=['o']\noutputs=[{name='o', on_when='true', off_when='door'}]\nsteps=[{on=['o']}]",
     );
@@ -150,18 +150,19 @@ fn off_when_wins_over_all_but_the_safe_pattern_also_while_it_is_unknown() {
 }
 
 #[test]
-fn no_scan_of_timers_entries_flags_and_loops_allocates() {
+fn scans_do_not_allocate() {
     let mut rig = Rig::drum("autostart=true\non_complete='first'\noutputs=['a', {name='b', on_when='a within 7ms'}]
         flags=[{name='f', set='b for 3ms', reset='n > 4'}]\ncounters=[{name='n', up='a', reset='complete'}]
         steps=[{time='90ms', on=['a for 5ms every 20ms']}, {timeout='30ms', on_timeout=3, goto={when='f', to=3}}, {repeat={from=1, times=2}}]");
     let allocations = allocation_counter::measure(|| {
         (1..1000).for_each(|tick| rig.engine.scan(Duration::from_millis(10 * tick), &mut drop));
     });
-    assert_eq!((allocations.count_total, rig.status().cycles > 20), (0, true));
+    assert_eq!(allocations.count_total, 0);
+    assert!(rig.status().cycles > 20);
 }
 
 #[test]
-fn an_entry_or_a_timer_that_does_not_add_up_is_refused_with_a_fix() {
+fn bad_entries_and_timers() {
     for (entry, why) in [
         ("o for 5s every 2s", "`every` is shorter than `for`"),
         ("o every 2s", "`every` needs `for`"),

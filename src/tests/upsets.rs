@@ -23,7 +23,7 @@ fn readings(keys: &str, script: &str, until: &str) -> String {
 }
 
 #[test]
-fn a_script_runs_to_its_until_or_else_to_its_last_timed_line() {
+fn script_runs_to_until() {
     let config = load(&drum(TANK));
     let span =
         |text: &str| Script::parse(text.as_bytes(), "s".as_ref(), &config.program).unwrap().span();
@@ -43,7 +43,7 @@ fn jog_reset_and_ack_with_no_value_are_buttons() {
 }
 
 #[test]
-fn a_write_to_what_is_forced_takes_effect_when_it_is_freed() {
+fn forced_write_acts_when_freed() {
     passes(
         &drum(TANK),
         "0s t 5\n1s force full on\n1s force d.t NaN\n2s full off\n2s t 7\n2s expect full\n\
@@ -58,7 +58,7 @@ fn a_write_to_what_is_forced_takes_effect_when_it_is_freed() {
 }
 
 #[test]
-fn a_restart_parks_a_drum_where_it_was_and_all_is_written_again_with_no_edge() {
+fn restart_line_parks_the_drum() {
     let file = drum(&format!("{TANK}\nrun_when='force'"));
     passes(
         &file,
@@ -73,7 +73,7 @@ fn a_restart_parks_a_drum_where_it_was_and_all_is_written_again_with_no_edge() {
 }
 
 #[test]
-fn a_scripts_timers_run_on_through_a_restart_and_the_files_begin_again() {
+fn script_timers_survive_a_restart() {
     let file = drum("inputs=['a']\nflags=[{name='f',when='a for 10s'}]\nsteps=[{time='1s'}]");
     passes(
         &file,
@@ -87,7 +87,7 @@ fn a_scripts_timers_run_on_through_a_restart_and_the_files_begin_again() {
 }
 
 #[test]
-fn a_device_that_is_offline_faults_its_drum_and_tells_of_its_inputs_when_it_is_back() {
+fn offline_line_faults_the_drum() {
     let file = drum(TANK) + &rack("'d.full'");
     passes(
         &file,
@@ -109,7 +109,7 @@ fn a_device_that_is_offline_faults_its_drum_and_tells_of_its_inputs_when_it_is_b
 }
 
 #[test]
-fn a_scripts_timers_run_on_while_a_device_is_offline_whatever_its_name() {
+fn script_timers_survive_an_outage() {
     for name in ["rack", "force", "restart", "expect", "h"] {
         let file = drum(TANK) + &rack("'d.full'").replace("rack", name);
         passes(
@@ -122,7 +122,7 @@ fn a_scripts_timers_run_on_while_a_device_is_offline_whatever_its_name() {
 }
 
 #[test]
-fn a_reading_moves_by_its_last_decimal_and_stops_at_its_target() {
+fn reading_moves_to_its_target() {
     let script = "while full move t to 20.3 at 6/min\n0s t 20\n500ms full on";
     assert_eq!(readings(TANK, script, "1h"), "0:20 1500:20.1 2500:20.2 3500:20.3");
     assert_eq!(
@@ -132,7 +132,7 @@ fn a_reading_moves_by_its_last_decimal_and_stops_at_its_target() {
 }
 
 #[test]
-fn a_reading_moves_by_more_where_that_would_be_faster_than_the_scan() {
+fn fast_reading_moves_in_big_steps() {
     assert_eq!(
         readings(TANK, "while true move t to 1.7 at 50/s\n0s t 0", "1h"),
         "0:0 10:0.5 20:1 30:1.5 40:1.7"
@@ -140,14 +140,14 @@ fn a_reading_moves_by_more_where_that_would_be_faster_than_the_scan() {
 }
 
 #[test]
-fn the_first_line_that_is_true_wins_and_short_pulses_add_up() {
+fn first_true_while_line_wins() {
     let script = "while full move t to 9 at 0.1/s\nwhile true move t to 0 at 0.05/s\n0s t 1\n\
         0s full on\n0.6s full off\n1s full on\n1.4s full off";
     assert_eq!(readings(TANK, script, "4s"), "0:1 1400:1.1 3000:1");
 }
 
 #[test]
-fn a_reading_with_no_value_does_not_move_and_one_that_is_forced_moves_unseen() {
+fn unset_reading_does_not_move() {
     assert_eq!(readings(TANK, "while true move t to 9 at 1/s", "5s"), "");
     let script = "while true move t to 9 at 1/s\n0s t 0\n0s force t 5\n2s unforce t";
     assert_eq!(readings(TANK, script, "2s"), "0:0 0:5 2000:2");

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::rig::{FIRST, Rig, drum, load, notices};
+use super::rig::{FIRST, Place, Rig, drum, load, notices};
 use crate::config::Config;
 use crate::engine::{Button, Command, DeviceId, DrumId, LinkNews, Mode};
 
@@ -35,7 +35,7 @@ fn passes(keys: &str, script: &str) {
 }
 
 #[test]
-fn ramps_go_at_their_rate_or_over_their_time_and_from_what_the_step_before_gave() {
+fn ramps_by_rate_and_by_time() {
     passes(
         OVEN,
         "0s temp 30\n0s expect sp == 10\n1s d.run\n1s expect sp == 30\n11s expect sp == 80\n\
@@ -63,27 +63,27 @@ fn the_longest_ramp_gives_the_step_its_time() {
 }
 
 #[test]
-fn a_reading_with_no_value_holds_and_an_invalid_one_faults_under_any_negation() {
+fn missing_holds_and_invalid_faults() {
     for event in ["t > 5", "!(t > 5)", "!(!(t <= 5) & x)", "t != 5", "!low"] {
         let mut rig = Rig::drum(&format!(
             "outputs = ['m']\ninputs = ['x']\nreadings = [{{ name = 't' }}]\nflags = [{{ name = 'low', when = 't < 5' }}]\n\
              steps = [{{ event = '{event}', time = '1s', on = ['m'] }}, {{ time = '1h' }}]"
         ));
         rig.press(Button::Run).wait("2s");
-        assert_eq!(
-            (rig.status().mode, rig.place(), rig.outputs()),
-            (Mode::Held, (1, 0), 0),
-            "{event}"
-        );
+        assert_eq!(rig.status().mode, Mode::Held, "{event}");
+        assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 0 }, "{event}");
+        assert_eq!(rig.outputs(), 0, "{event}");
         rig.set("t NaN").press(Button::Acknowledge).press(Button::Run).wait("2s");
-        assert_eq!((rig.status().fault.is_some(), rig.place(), rig.outputs()), (true, (1, 0), 0));
+        assert!(rig.status().fault.is_some());
+        assert_eq!(rig.place(), Place { step: 1, elapsed_ms: 0 });
+        assert_eq!(rig.outputs(), 0);
         rig.set("t 5").press(Button::Acknowledge).wait("2s");
         assert!(rig.status().fault.is_none() && rig.status().parked, "{event}");
     }
 }
 
 #[test]
-fn replacing_a_device_does_not_let_a_drum_drive_without_its_reading() {
+fn replaced_device_needs_its_reading() {
     let file = |port: u16| {
         drum(
             "outputs = ['m']\nreadings = [{ name = 't' }]\nsteps = [{ event = 't > 5', on = ['m'] }]",
@@ -96,7 +96,7 @@ fn replacing_a_device_does_not_let_a_drum_drive_without_its_reading() {
 }
 
 #[test]
-fn a_rung_goes_off_while_it_depends_on_an_invalid_reading() {
+fn invalid_reading_turns_a_rung_off() {
     let file = "[memory]\n[[drum]]\nname = 'd'\noutputs = ['m']\nreadings = [{ name = 't' }]\n\
                 flags = [{ name = 'hot', when = 't > 60' }]\nsteps = [{ time = '1s' }]\n\
                 [[rung]]\nwhen = '!d.hot'\nout = 'Y0'\n[[rung]]\nwhen = 'd.t < 60 | X0'\nout = 'Y1'";
@@ -106,7 +106,7 @@ fn a_rung_goes_off_while_it_depends_on_an_invalid_reading() {
 }
 
 #[test]
-fn a_recipe_is_active_at_once_between_batches_and_edits_last_until_the_next() {
+fn recipe_changes_between_batches() {
     passes(
         OVEN,
         "0s temp 30\n0s d.recipe powder\n0s expect cure == 200 & soak == 12s & recipe.powder\n\
@@ -144,14 +144,14 @@ fn a_set_point_is_always_within_its_range() {
 }
 
 #[test]
-fn a_ramp_is_continuous_under_pause_holdback_and_a_restart() {
+fn ramp_is_continuous() {
     for seed in 0..40 {
         let mut rig = Rig::drum(OVEN);
         let mut rng = Rng::with_seed(seed);
         rig.set("temp 20, ok on, cure 300").press(Button::Run);
         let mut temp = 20.0;
-        while rig.place().0 == 2 {
-            let expected = 20.0 + 5.0 * f64::from(rig.place().1) / 1000.0;
+        while rig.place().step == 2 {
+            let expected = 20.0 + 5.0 * f64::from(rig.place().elapsed_ms) / 1000.0;
             let sp = value(&rig, "sp");
             assert!(
                 (sp - expected).abs() < 0.006 && sp < temp + 50.006,
@@ -186,11 +186,11 @@ fn selecting_a_recipe_changes_no_running_batch() {
         // The batch is over once the drum has gone round.
         for _ in 0..200 {
             let [plain, selecting] = &mut rigs;
-            let step = plain.place().0;
+            let step = plain.place().step;
             selecting.set(if rng.bool() { "d.recipe powder" } else { "d.recipe epoxy" });
             disturb(plain, &mut rng.clone());
             disturb(selecting, &mut rng);
-            if plain.place().0 < step {
+            if plain.place().step < step {
                 break;
             }
             assert_eq!(seen(plain), seen(selecting), "seed {seed}");
@@ -199,15 +199,17 @@ fn selecting_a_recipe_changes_no_running_batch() {
 }
 
 #[test]
-fn a_restart_keeps_edits_and_the_selection_and_drops_an_edit_that_no_longer_fits() {
+fn restart_keeps_parameter_edits() {
     let mut rig = Rig::drum(OVEN);
     rig.set("temp 20").press(Button::Run).set("cure 390, soak 90s, d.recipe powder");
     let mut after = rig.restart(&drum(OVEN));
-    assert_eq!((value(&after, "cure"), value(&after, "soak")), (390.0, 90_000.0));
+    assert_eq!(value(&after, "cure"), 390.0);
+    assert_eq!(value(&after, "soak"), 90_000.0);
     assert_eq!(value(after.press(Button::Reset), "cure"), 200.0);
 
     let after = rig.restart(&drum(&OVEN.replace("[0, 400]", "[0, 250]")));
-    assert_eq!((value(&after, "cure"), value(&after, "soak")), (180.0, 90_000.0));
+    assert_eq!(value(&after, "cure"), 180.0);
+    assert_eq!(value(&after, "soak"), 90_000.0);
     assert!(format!("{:?}", after.notes).contains("cure"), "{:?}", after.notes);
 }
 

@@ -30,7 +30,7 @@ fn a_step_assigns_before_anything_is_judged() {
 }
 
 #[test]
-fn stop_pause_a_reload_and_a_restart_assign_nothing_again() {
+fn interruptions_do_not_reassign() {
     let text = filler("");
     let mut rig = filling(&text);
     rig.set("gross 55, a.stop, a.run, a.pause, a.run").reload(&text).unwrap();
@@ -65,7 +65,7 @@ fn a_drum_that_stands_assigns_when_it_first_runs() {
 }
 
 #[test]
-fn a_drum_that_parks_after_each_cycle_assigns_at_run() {
+fn one_shot_drum_assigns_at_run() {
     let keys = format!("{VALUES}\non_complete='preset'\nstop_when='complete'\nsteps=[{FILL}]");
     let text = machine(&[("a", &keys)]);
     let mut rig = Rig::new(&text);
@@ -130,7 +130,7 @@ fn variables_have_registers() {
 }
 
 #[test]
-fn only_a_step_that_runs_starts_a_follower_by_a_variable() {
+fn variable_starts_a_follower() {
     let a = "variables=[{name='n'}]\nsteps=[{event='X0'}, {time='1h', set={n='n + 1'}}]";
     let text = machine(&[("a", a), ("b", "start_when='a.n >= 1'")]);
     for (write, is_start) in [("X0 on", true), ("a.n 1", false), ("a.jog on", false)] {

@@ -143,7 +143,7 @@ fn a_hint_goes_by_how_the_rules_outputs_stand() {
 }
 
 #[test]
-fn two_upsets_find_stop_jog_run_and_blame_no_pair_for_what_one_does_alone() {
+fn two_upsets_find_stop_jog_run() {
     // While it runs, a Jog out of Purge is sent back by the goto.
     let file = drum(
         "autostart=true\noutputs=['fan','gas']\nflags=[{name='purged',set='fan for 1s',reset='false'},\
@@ -168,7 +168,7 @@ fn two_upsets_find_stop_jog_run_and_blame_no_pair_for_what_one_does_alone() {
 }
 
 #[test]
-fn a_sensor_is_forced_stuck_or_made_invalid_and_only_a_false_rule_is_broken() {
+fn sensor_upsets() {
     let file = drum(
         "autostart=true\ninputs=['start']\noutputs=['inlet']\nreadings=[{name='t'}]\nsteps=[{event='start',on=['inlet']},{time='1s'}]",
     );
@@ -183,7 +183,7 @@ fn a_sensor_is_forced_stuck_or_made_invalid_and_only_a_false_rule_is_broken() {
 }
 
 #[test]
-fn what_a_rung_drives_is_left_alone_and_what_it_reads_is_not() {
+fn rung_outputs_are_not_upset() {
     let file = format!(
         "[memory]\n[[rung]]\nwhen='X1 & X2'\nout='C0'\n{}",
         drum("autostart=true\noutputs=['m']\nsteps=[{event='C0'},{time='1s',on=['m']}]")
@@ -196,7 +196,7 @@ fn what_a_rung_drives_is_left_alone_and_what_it_reads_is_not() {
 }
 
 #[test]
-fn a_device_comes_back_and_its_drum_is_acknowledged_and_run() {
+fn device_outage_is_recovered() {
     let found = findings(&(drum(DRILL) + &rack("'d.go'")), DRILL_RULES, &[Kind::Device], 1);
     assert_eq!(
         found,
@@ -205,7 +205,7 @@ fn a_device_comes_back_and_its_drum_is_acknowledged_and_run() {
 }
 
 #[test]
-fn a_rule_that_breaks_by_itself_after_the_script_counts_only_where_an_upset_breaks_it_sooner() {
+fn late_break_counts_only_if_sooner() {
     let file = drum(
         "autostart=true\non_complete='first'\ninputs=['full']\noutputs=['inlet']\nsteps=[{event='full',on=['inlet']},{time='60s'}]",
     );
@@ -221,7 +221,7 @@ fn a_rule_that_breaks_by_itself_after_the_script_counts_only_where_an_upset_brea
 }
 
 #[test]
-fn an_upset_outlasts_a_timed_output_and_the_rest_of_the_cycle_follows_it() {
+fn upset_outlasts_a_timed_output() {
     let file = drum(
         "autostart=true\ninputs=['full']\noutputs=['inlet','boost']\nsteps=[{event='full',on=['inlet','boost after 2min']},{time='1s'}]",
     );
@@ -247,7 +247,7 @@ fn an_upset_outlasts_a_timed_output_and_the_rest_of_the_cycle_follows_it() {
 }
 
 #[test]
-fn a_rule_that_is_unknown_before_it_is_false_replays() {
+fn unknown_then_false_replays() {
     let file = drum(
         "autostart=true\nreadings=[{name='t'}]\nsteps=[{time='1s'},{time='5s',event='t > 0'},{time='1h'}]",
     );
@@ -256,7 +256,7 @@ fn a_rule_that_is_unknown_before_it_is_false_replays() {
 }
 
 #[test]
-fn an_upset_never_undoes_the_scripts_own_outage_or_force() {
+fn upset_keeps_the_scripts_outage() {
     let file = drum(DRILL) + &rack("'d.go'");
     assert_eq!(
         findings(&file, "always !drill\n0s rack offline\n1s go on", &[Kind::Device], 1),
@@ -281,7 +281,7 @@ fn a_run_that_repeats_itself_is_tried_once() {
 }
 
 #[test]
-fn a_plant_that_answers_for_ever_after_an_upset_is_named() {
+fn endless_plant_is_named() {
     let config = load(&drum("inputs=['a']\nsteps=[{time='1s'},{time='1s'}]"));
     let script = parse(
         &config,
@@ -289,7 +289,8 @@ fn a_plant_that_answers_for_ever_after_an_upset_is_named() {
     );
     let verdict =
         verdict(&config, Verification { kinds: &[Kind::Jog], ..verification(&config, &script) });
-    assert_eq!((verdict.endless_line, verdict.runs), (Some(3), 1));
+    assert_eq!(verdict.endless_line, Some(3));
+    assert_eq!(verdict.runs, 1);
 }
 
 #[test]
@@ -299,7 +300,8 @@ fn work_that_is_cancelled_says_so() {
     let progress = Progress::default();
     progress.is_cancelled.store(true, Ordering::Relaxed);
     let verdict = verification(&config, &script).run(&progress).unwrap();
-    assert_eq!((verdict.is_complete, verdict.runs), (false, 0));
+    assert!(!verdict.is_complete);
+    assert_eq!(verdict.runs, 0);
 }
 
 /// A generated program, with a random plant and those of some random rules that its script keeps.
@@ -364,7 +366,7 @@ fn compare_with_plain(seed: u64, kinds: &[Kind], depth: usize) -> usize {
 }
 
 #[test]
-fn every_finding_replays_and_the_shortcuts_and_the_threads_change_none() {
+fn every_finding_replays() {
     let found: usize = seeds(9).map(|seed| compare_with_plain(seed, &EVERY_KIND, 1)).sum();
     assert!(found > 40, "only {found} findings were compared");
 }
@@ -377,7 +379,7 @@ fn the_same_holds_with_two_upsets() {
 }
 
 #[test]
-fn what_simulate_finds_with_a_button_beside_any_row_is_found_too() {
+fn verify_finds_what_simulate_finds() {
     let mut breaks = 0;
     for seed in seeds(20) {
         let (config, text) = random_case(seed);

@@ -4,7 +4,7 @@ use super::rig::{drum, load};
 use super::spellings::parse;
 
 #[test]
-fn what_is_allowed_but_likely_a_mistake_gets_a_warning() {
+fn likely_mistakes_warn() {
     for (text, why) in [
         (drum("steps = [{ time = '2s', timeout = '1s' }]"), "always faults"),
         (
@@ -32,7 +32,7 @@ fn what_is_allowed_but_likely_a_mistake_gets_a_warning() {
 }
 
 #[test]
-fn a_drum_that_would_set_off_by_itself_after_a_power_cut_gets_a_warning_unless_it_says_so() {
+fn unattended_resume_warns() {
     let warnings = |keys: &str| {
         let device = "[[device]]\nname='m'\naddress='m'\nwrite=[{table='coil', at=0, from=['d.a', 'd.fault']}]";
         load(&(drum(&format!("{keys}\noutputs=['a']\nsteps=[{{}}]")) + device)).warnings.to_string()
@@ -44,13 +44,13 @@ fn a_drum_that_would_set_off_by_itself_after_a_power_cut_gets_a_warning_unless_i
 }
 
 #[test]
-fn a_blank_home_step_and_a_step_that_is_skipped_on_purpose_get_no_warning() {
+fn deliberate_blank_steps_do_not_warn() {
     let text = drum("outputs = ['lamp']\nsteps = [{ pattern = 1 }, { time = 0, pattern = 1 }, {}]");
     assert_eq!(load(&text).warnings.to_string(), "");
 }
 
 #[test]
-fn a_code_page_that_is_not_windows_1252_gets_a_warning_with_its_line() {
+fn other_code_page_warns() {
     let warnings = |name: &[u8]| {
         let file = [b"[[drum]]\nname = 'd'\nsteps = [{ name = '", name, b"' }]"].concat();
         parse(&file, &[]).unwrap().warnings.to_string()
@@ -127,7 +127,7 @@ fn each_trap_is_named_once_with_its_cure() {
 }
 
 #[test]
-fn a_chart_that_only_looks_like_a_trap_gets_no_warning() {
+fn harmless_charts_do_not_warn() {
     for keys in [
         "steps=[{time='1s'}, {time='1s', skip_when='x', next=3}, {time='1s'}]",
         "steps=[{event='x & !(running for 20ms)'}]",

@@ -44,7 +44,7 @@ fn a_raw_value_may_be_invalid() {
 }
 
 #[test]
-fn a_drum_uses_the_device_of_its_reading_or_its_set_point() {
+fn values_link_a_drum_to_a_device() {
     for line in ["read = ", "write = "] {
         let rig = Rig::new(&format!("{DRUM}{}", BUS.replace(line, "# ")));
         assert_eq!(rig.config.program.charts[0].devices.len(), 1, "{line}");
@@ -84,7 +84,7 @@ fn bad_buses_and_blocks_are_refused_by_name() {
 }
 
 #[test]
-fn a_bus_that_is_too_slow_and_two_devices_at_one_address_are_warned_of() {
+fn slow_bus_and_shared_address_warn() {
     let warnings = |wiring: &str| load(&format!("{DRUM}{wiring}")).warnings.to_string();
     assert_eq!(warnings(BUS), "");
     // 15 + 19 bytes and four silences are 48 characters of 11 bits.

@@ -16,7 +16,7 @@ impl Service {
 }
 
 #[test]
-fn each_command_works_the_drum_and_says_in_words_what_it_does_now() {
+fn commands_work_the_drum() {
     let service = Service::start(
         &format!("[modbus]\nword_order = 'low-first'\n[memory]\n{STILL}")
             .replace("unit = 1", "fault_when = 'X7'"),
@@ -43,9 +43,12 @@ fn each_command_works_the_drum_and_says_in_words_what_it_does_now() {
         ),
     ] {
         let (code, out, errors) = service.drive(&service.site, command);
-        assert_eq!((code, out.trim(), errors.as_str()), (0, said, ""), "{command}");
+        assert_eq!(code, 0, "{command}");
+        assert_eq!(out.trim(), said, "{command}");
+        assert_eq!(errors.as_str(), "", "{command}");
     }
-    assert_eq!((service.client().words(6004, 2), service.client().word(1002)), (vec![4464, 1], 1));
+    assert_eq!(service.client().words(6004, 2), vec![4464, 1]);
+    assert_eq!(service.client().word(1002), 1);
     assert!(
         service
             .drive(&service.site, "status")
@@ -78,7 +81,7 @@ fn a_command_that_fails_exits_1_and_says_why() {
 }
 
 #[test]
-fn status_json_is_what_the_page_gets_and_finds_the_service_through_the_file() {
+fn status_json_matches_http() {
     let service = Service::start(STILL);
     let mut client = service.client();
     client.set_words(1000, &[0]);
@@ -90,7 +93,7 @@ fn status_json_is_what_the_page_gets_and_finds_the_service_through_the_file() {
 }
 
 #[test]
-fn with_a_file_that_is_not_the_one_running_a_command_still_reaches_the_drum_it_names() {
+fn stale_file_reaches_the_right_drum() {
     let many = (0..64).map(|bit| format!("'an_input_with_a_long_name_{bit}',")).collect::<String>();
     let service = Service::start(
         &[STILL, &SPINNING.replace("unit = 2", &format!("unit = 2\ninputs = [{many}]"))].concat(),
@@ -99,10 +102,8 @@ fn with_a_file_that_is_not_the_one_running_a_command_still_reaches_the_drum_it_n
         &[STILL.replace("unit = 1", "unit = 2"), SPINNING.replace("unit = 2", "unit = 1")].concat(),
     );
     let (_, out, note) = service.drive(&swapped, "jog wash");
-    assert_eq!(
-        (out.as_str(), service.client().word(at::STEP)),
-        ("wash: step 2 of 8 (Soak): paused: Start is off\n", 2)
-    );
+    assert_eq!(out.as_str(), "wash: step 2 of 8 (Soak): paused: Start is off\n");
+    assert_eq!(service.client().word(at::STEP), 2);
     assert!(note.contains("drumd.toml is not what runs at"), "{note}");
     service.drive(&swapped, "set spin.an_input_with_a_long_name_63 on");
     let mut client = service.client();
@@ -111,7 +112,7 @@ fn with_a_file_that_is_not_the_one_running_a_command_still_reaches_the_drum_it_n
 }
 
 #[test]
-fn watch_shows_the_chart_follows_the_drum_and_says_when_the_link_is_lost() {
+fn watch_follows_the_drum() {
     let service = Service::start(STILL);
     let mut command = service.site.command([
         PROGRAM,
@@ -133,7 +134,7 @@ fn watch_shows_the_chart_follows_the_drum_and_says_when_the_link_is_lost() {
 }
 
 #[test]
-fn the_demo_moves_prints_a_link_that_works_and_leaves_nothing_on_disk() {
+fn demo_runs_and_leaves_nothing() {
     let site = Site::new("");
     std::fs::remove_file(site.path("drumd.toml")).unwrap();
     let mut demo = Service::spawn(&site, site.serving([PROGRAM, "demo"]));
@@ -167,7 +168,7 @@ fn the_demo_moves_prints_a_link_that_works_and_leaves_nothing_on_disk() {
 }
 
 #[test]
-fn a_half_edited_file_does_not_keep_a_drum_from_being_stopped() {
+fn half_edited_file_can_stop_a_drum() {
     let service = Service::start(STILL);
     let listen = format!("modbus.listen = '{}'\n", service.address);
     for mistake in ["bogus = 1", "[[drum]\nname = "] {

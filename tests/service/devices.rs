@@ -52,7 +52,7 @@ fn state(client: &mut Client) -> Vec<u16> {
 }
 
 #[test]
-fn whatever_a_module_does_wrong_only_its_drums_fault_and_nothing_moves_until_a_new_start() {
+fn bad_module_faults_only_its_drums() {
     let manners = [
         (Manner::Silent, "no reply within 1s"),
         (Manner::Late(Duration::from_millis(1200)), "no reply within 1s"),
@@ -81,24 +81,19 @@ fn whatever_a_module_does_wrong_only_its_drums_fault_and_nothing_moves_until_a_n
         }
         client.await_word(5, 3);
         client.set_coil(52, true);
-        assert_eq!(
-            (state(&mut client), client.word(101)),
-            (vec![2, 0x110, 3], AUTO | FULL | WET),
-            "{manner:?}"
-        );
+        assert_eq!(state(&mut client), vec![2, 0x110, 3], "{manner:?}");
+        assert_eq!(client.word(101), AUTO | FULL | WET, "{manner:?}");
         service.await_log(logged);
         await_polls(&other);
-        assert_eq!((other.state().coils, service.metric("fault{drum=\"spin\"}")), (1, 0.0));
+        assert_eq!(other.state().coils, 1);
+        assert_eq!(service.metric("fault{drum=\"spin\"}"), 0.0);
 
         module.state().manner = Manner::Good;
         eventually("it is online", || service.metric("device_online{device=\"rack\"}") == 1.0);
         client.set_coil(52, true);
         await_polls(&module);
-        assert_eq!(
-            (state(&mut client), module.state().coils),
-            (vec![2, 0x100, 0], 0b100),
-            "{manner:?}"
-        );
+        assert_eq!(state(&mut client), vec![2, 0x100, 0], "{manner:?}");
+        assert_eq!(module.state().coils, 0b100, "{manner:?}");
         client.set_coil(at::RUN_BUTTON, true);
         client.await_word(at::STEP, 3);
         assert!(
@@ -112,7 +107,7 @@ fn whatever_a_module_does_wrong_only_its_drums_fault_and_nothing_moves_until_a_n
 }
 
 #[test]
-fn a_module_that_is_absent_at_start_up_holds_its_drum_and_its_first_read_makes_no_edge() {
+fn absent_module_holds_its_drum() {
     let module = Module::absent();
     module.state().discrete = AUTO | WET | NUDGE;
     let service =
@@ -129,7 +124,7 @@ fn a_module_that_is_absent_at_start_up_holds_its_drum_and_its_first_read_makes_n
 }
 
 #[test]
-fn a_module_that_reboots_is_greeted_read_and_given_its_outputs_again_in_that_order() {
+fn rebooted_module_is_initialised() {
     let module = Module::start();
     let greeting = "timeout = '9s'\nconnect_delay = '50ms'\non_connect = [{ register = 9, value = 1000 }, { coil = 8, value = true }]";
     let service = Service::start(&wired(&module, greeting));
@@ -153,7 +148,7 @@ fn a_module_that_reboots_is_greeted_read_and_given_its_outputs_again_in_that_ord
 }
 
 #[test]
-fn outputs_are_written_the_moment_they_change_and_with_single_those_turning_off_go_first() {
+fn changes_are_written_at_once() {
     let module = Module::start();
     let blocks = "write = [
         { table = 'coil', at = 0, from = ['tank.outlet', '', 'tank.inlet'], single = true },
@@ -175,7 +170,7 @@ fn outputs_are_written_the_moment_they_change_and_with_single_those_turning_off_
 }
 
 #[test]
-fn all_four_tables_are_read_with_16_bits_to_a_register() {
+fn all_four_tables_are_read() {
     let module = Module::start();
     {
         let mut state = module.state();
@@ -196,7 +191,7 @@ fn all_four_tables_are_read_with_16_bits_to_a_register() {
 }
 
 #[test]
-fn a_module_that_refuses_only_reads_still_gets_the_safe_pattern() {
+fn unreadable_module_is_made_safe() {
     let module = Module::start();
     let service = Service::start(&wired(&module, "timeout = '1s'"));
     service.await_log("device is online");
@@ -206,7 +201,7 @@ fn a_module_that_refuses_only_reads_still_gets_the_safe_pattern() {
 }
 
 #[test]
-fn sigterm_leaves_the_safe_pattern_on_every_module_even_if_one_is_silent_or_has_just_hung_up() {
+fn sigterm_makes_every_module_safe() {
     let modules = [Module::start(), Module::start(), Module::start()];
     let write = "timeout = '1h'\npoll = '50min'\nwrite = [{ table = 'coil', at = 0, from = ['tank.inlet', 'tank.parked', 'tank.vent', 'C0'] }]";
     let devices: String = modules
@@ -276,7 +271,7 @@ fn slow_module() -> (Module, Service) {
 }
 
 #[test]
-fn a_change_does_not_wait_for_a_poll_to_rewrite_every_other_output() {
+fn change_does_not_wait_for_a_poll() {
     let (module, service) = slow_module();
     service.client().set_coil(at::JOG_BUTTON, true);
     module.state().heard.clear();
@@ -285,14 +280,14 @@ fn a_change_does_not_wait_for_a_poll_to_rewrite_every_other_output() {
 }
 
 #[test]
-fn where_there_is_no_time_to_write_every_output_those_that_are_on_are_made_safe_first() {
+fn outputs_that_are_on_are_made_safe_first() {
     let (module, mut service) = slow_module();
     service.stop(Signal::TERM);
     assert_eq!(module.state().coils, 0);
 }
 
 #[test]
-fn a_part_that_arrives_during_one_dropped_connection_jogs_the_drum() {
+fn brief_drop_loses_no_jog() {
     let module = Module::start();
     module.state().discrete = WET;
     let service = Service::start(&wired(&module, "timeout = '9s'"));
@@ -308,7 +303,7 @@ fn a_part_that_arrives_during_one_dropped_connection_jogs_the_drum() {
 }
 
 #[test]
-fn a_valve_closes_if_the_device_with_its_sensor_is_dead_or_takes_no_writes() {
+fn valve_closes_with_a_dead_sensor() {
     for manner in [Manner::Silent, Manner::Refuses(15)] {
         let sensors = Module::start();
         let valves = Module::start();
@@ -323,7 +318,7 @@ fn a_valve_closes_if_the_device_with_its_sensor_is_dead_or_takes_no_writes() {
 }
 
 #[test]
-fn a_relay_board_that_needs_a_word_to_turn_off_gets_it_when_the_service_stops() {
+fn relay_board_gets_its_off_word() {
     let module = Module::start();
     let from = format!("[{} 'tank.inlet', 'C0']", "'',".repeat(8));
     let write = format!("write = [{{ table = 'holding', at = 0, single = true, from = {from} }}]");
@@ -337,7 +332,7 @@ fn a_relay_board_that_needs_a_word_to_turn_off_gets_it_when_the_service_stops() 
 }
 
 #[test]
-fn check_and_status_show_a_pump_that_a_latch_keeps_on_after_stop() {
+fn pump_left_on_is_shown() {
     let module = Module::start();
     let rungs = "[[rung]]\nwhen = '(tank.full | C0) & tank.wet'\nout = 'C0'\n[[rung]]\nwhen = 'tank.inlet | C0'\nout = 'Y0'";
     let write = "write = [{ table = 'coil', at = 0, from = ['Y0'] }]";
@@ -353,7 +348,7 @@ fn check_and_status_show_a_pump_that_a_latch_keeps_on_after_stop() {
 }
 
 #[test]
-fn no_signal_that_can_be_caught_ends_the_service_with_an_output_on() {
+fn signals_leave_no_output_on() {
     let harmless =
         [Signal::USR1, Signal::USR2, Signal::ALARM, Signal::PIPE, Signal::IO, Signal::PROF];
     for (last, code) in
@@ -379,7 +374,7 @@ fn kiln(module: &Module) -> String {
 }
 
 #[test]
-fn the_kiln_reads_a_current_loop_drives_a_set_point_and_is_safe_when_the_wire_breaks() {
+fn kiln_is_safe_on_a_broken_wire() {
     let module = Module::start();
     // 4.246 mA is 20 °C.
     module.state().input[0] = 4246;
@@ -387,7 +382,8 @@ fn the_kiln_reads_a_current_loop_drives_a_set_point_and_is_safe_when_the_wire_br
     let mut client = service.client();
     eventually("it is online", || client.coil(500));
     client.set_words(8000, &[999]);
-    assert_eq!((client.word(8000), client.coil(501)), (20, false));
+    assert_eq!(client.word(8000), 20);
+    assert!(!client.coil(501));
     let (code, probed, _) = service.site.run("probe rack");
     assert!(code == 0 && probed.contains("input 0 uint16  kiln.temp  4246  19.9875"), "{probed}");
 
@@ -428,7 +424,7 @@ fn probe_writes_nothing_and_says_what_went_wrong() {
 }
 
 #[test]
-fn a_reload_can_put_a_device_on_a_bus_add_a_unit_there_and_take_it_off() {
+fn reload_moves_devices_onto_a_bus() {
     let module = Module::start();
     let service = Service::start(&wired(&module, "timeout = '9s'"));
     await_coils(&module, 0b001);
@@ -442,10 +438,8 @@ fn a_reload_can_put_a_device_on_a_bus_add_a_unit_there_and_take_it_off() {
     await_coils(&module, 0x101);
     service.reload(&one).unwrap();
     await_coils(&module, 0b001);
-    assert_eq!(
-        (module.state().connections.len(), state(&mut service.client())),
-        (2, vec![1, 0, 0])
-    );
+    assert_eq!(module.state().connections.len(), 2);
+    assert_eq!(state(&mut service.client()), vec![1, 0, 0]);
 
     // The other framing is never answered, and the drum must not run on without its device.
     service

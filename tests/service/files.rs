@@ -8,7 +8,7 @@ use crate::support::service::{PROGRAM, Site, finish};
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 #[test]
-fn every_shipped_file_checks_with_no_warning_and_simulates() {
+fn shipped_files_are_good() {
     let site = Site::new("");
     let files = ["config", "deploy"]
         .into_iter()
@@ -31,7 +31,7 @@ fn every_shipped_file_checks_with_no_warning_and_simulates() {
 }
 
 #[test]
-fn every_whole_file_in_the_docs_checks_with_no_warning() {
+fn files_in_the_docs_are_good() {
     let pages = std::fs::read_dir(format!("{ROOT}/docs")).unwrap().map(|page| page.unwrap().path());
     let pages = pages
         .chain([format!("{ROOT}/README.md").into()])
@@ -65,7 +65,7 @@ fn init_prints_a_file_of_each_kind() {
 }
 
 #[test]
-fn check_shows_the_chart_the_cycle_time_and_the_wiring() {
+fn check_shows_chart_and_wiring() {
     let (_, out, _) = Site::new(include_str!("../../config/remote-io.toml")).run("check");
     for line in [
         "     3  Mix    30s                     ·      ●      ·\n",
@@ -79,7 +79,7 @@ fn check_shows_the_chart_the_cycle_time_and_the_wiring() {
 }
 
 #[test]
-fn the_file_is_the_argument_the_flag_the_variable_or_the_one_in_this_folder() {
+fn how_the_file_is_found() {
     let site = Site::new(STILL);
     for name in ["argument", "flag", "variable"] {
         site.write(name, &STILL.replace("wash", name));
@@ -118,7 +118,7 @@ fn a_bad_file_exits_78_and_bad_usage_2() {
 }
 
 #[test]
-fn a_port_that_is_taken_gives_a_message_that_names_the_fix() {
+fn taken_port_names_the_fix() {
     let taken = TcpListener::bind("127.0.0.1:0").unwrap();
     let (code, _, errors) =
         Site::new(&format!("modbus.listen = '{}'\n{STILL}", taken.local_addr().unwrap()))
@@ -132,14 +132,15 @@ fn a_port_that_is_taken_gives_a_message_that_names_the_fix() {
 }
 
 #[test]
-fn simulate_prints_its_rows_and_warns_of_a_refused_write_with_its_line() {
+fn simulate_warns_of_a_refused_write() {
     let site = Site::new(STILL);
     let (code, out, errors) = site
         .write("s", "0s wash.start on\n\n1s wash.preset 9\n")
         .run("simulate --for 1h --script s --format csv");
+    assert_eq!(code, 0);
     assert_eq!(
-        (code, out.as_str()),
-        (0, "time_ms,drum,step,complete,outputs\n0,wash,1,0,0x0001\n3600000,wash,2,0,0x0000\n")
+        out.as_str(),
+        "time_ms,drum,step,complete,outputs\n0,wash,1,0,0x0001\n3600000,wash,2,0,0x0000\n"
     );
     assert!(errors.starts_with("s:3: warning:") && errors.contains("no step 9"), "{errors}");
     assert!(
@@ -160,7 +161,8 @@ fn map_gives_the_same_tags_as_csv_and_json() {
     assert!(csv.contains("\nwash.time_ms.8,1,holding,6014,46015,uint32,read-write\n"));
     let json: Vec<serde_json::Value> =
         serde_json::from_str(&site.run("map --format json").1).unwrap();
-    assert_eq!((json.len(), json[0]["type"].as_str()), (csv.lines().count() - 1, Some("bool")));
+    assert_eq!(json.len(), csv.lines().count() - 1);
+    assert_eq!(json[0]["type"].as_str(), Some("bool"));
 }
 
 #[test]
@@ -191,7 +193,7 @@ fn completions_know_the_commands() {
 }
 
 #[test]
-fn a_script_that_fails_exits_1_even_if_nobody_reads_the_trace() {
+fn failed_script_exits_1_unread() {
     let site = Site::new(
         "[[drum]]\nname = 'd'\non_complete = 'first'\nsteps = [{ time = '1s' }, { time = '1s' }]",
     );

@@ -52,11 +52,12 @@ fn shift() -> Site {
 }
 
 #[test]
-fn it_records_steps_commands_settings_faults_bits_and_values_and_is_read_with_no_service() {
+fn history_records_and_is_read_offline() {
     let site = shift();
     let all = rows(&site, "--drum PRESS");
     let first = |kind: &str| all.iter().find(|row| row["kind"] == kind).unwrap();
-    assert_eq!((&first("step")["step"], &first("step")["cause"]), (&1.into(), &"time".into()));
+    assert_eq!(first("step")["step"], 1);
+    assert_eq!(first("step")["cause"], "time");
     assert!(first("step")["dwell_ms"].as_u64().unwrap() >= 30);
     assert_eq!([&first("command")["text"], &first("command")["who"]], ["run button", "127.0.0.1"]);
     assert_eq!(
@@ -69,10 +70,9 @@ fn it_records_steps_commands_settings_faults_bits_and_values_and_is_read_with_no
     assert_eq!(rows(&site, "--until 1h"), [Value::Null; 0]);
 
     let cycles = rows(&site, "--cycles");
-    assert_eq!(
-        (cycles.len(), &cycles[0]["recipe"], &cycles[0]["steps"][1]["step"]),
-        (1, &"thin".into(), &2.into())
-    );
+    assert_eq!(cycles.len(), 1);
+    assert_eq!(cycles[0]["recipe"], "thin");
+    assert_eq!(cycles[0]["steps"][1]["step"], 2);
     assert!(
         site.run("history --cycles --format csv")
             .1
@@ -92,7 +92,7 @@ fn users_text_stays_text_in_sql_csv_and_svg() {
 }
 
 #[test]
-fn what_was_committed_survives_sigkill_and_the_gap_is_shown() {
+fn commits_survive_sigkill() {
     let mut service = Service::start(PRESS);
     let site = service.site.clone();
     service.client().set_coil(at::JOG_BUTTON, true);
@@ -110,7 +110,7 @@ fn what_was_committed_survives_sigkill_and_the_gap_is_shown() {
 }
 
 #[test]
-fn a_damaged_file_is_moved_aside_and_a_newer_one_is_left_alone_while_the_drum_runs() {
+fn damaged_and_newer_files() {
     let site = shift();
     let path = site.path("state/history.db");
     let good = std::fs::read(&path).unwrap();
@@ -131,7 +131,8 @@ fn a_damaged_file_is_moved_aside_and_a_newer_one_is_left_alone_while_the_drum_ru
     std::fs::write(&path, &newer).unwrap();
     let mut service = site.start();
     service.await_log("it was written by a newer drumd, in schema 2");
-    assert_eq!((service.metric("history_failing"), service.client().word(6)), (1.0, 2));
+    assert_eq!(service.metric("history_failing"), 1.0);
+    assert_eq!(service.client().word(6), 2);
     assert!(service.stop(Signal::TERM).success());
     assert_eq!(std::fs::read(&path).unwrap(), newer);
 }

@@ -44,7 +44,7 @@ fn write_settings(
 }
 
 #[test]
-fn no_answered_write_is_lost_and_position_is_within_its_bounds() {
+fn no_answered_write_is_lost() {
     let kills = std::env::var("KILLS").map_or(50, |kills| kills.parse().unwrap());
     let site = Site::new(CONFIG);
     let mut random = Random(0xD12D);

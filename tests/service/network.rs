@@ -22,13 +22,14 @@ fn await_turns(service: &Service) {
 }
 
 #[test]
-fn with_every_slot_held_a_new_client_is_served_and_no_writer_is_the_one_closed() {
+fn full_server_spares_writers() {
     let service =
         Service::start(&format!("[modbus]\nmax_connections = 8\nwriters = ['127.0.0.1']\n{STILL}"));
     let mut writer = service.client();
     writer.word(0);
     let mut silent: Vec<Client> = (0..100).map(|_| reader(&service)).collect();
-    assert_eq!((reader(&service).word(6), writer.word(6)), (8, 8));
+    assert_eq!(reader(&service).word(6), 8);
+    assert_eq!(writer.word(6), 8);
     silent[..94].iter_mut().for_each(Client::await_close);
     assert!(
         silent[94..].iter_mut().all(|client| client.word(6) == 8),
@@ -42,7 +43,7 @@ fn with_every_slot_held_a_new_client_is_served_and_no_writer_is_the_one_closed()
 }
 
 #[test]
-fn silent_sockets_from_a_writers_own_host_do_not_displace_the_connection_that_commands() {
+fn silent_sockets_spare_the_commander() {
     let service = Service::start(&format!("modbus.max_connections = 4\n{STILL}"));
     let mut plc = service.client();
     plc.set_coil(at::START, true);
@@ -51,7 +52,7 @@ fn silent_sockets_from_a_writers_own_host_do_not_displace_the_connection_that_co
 }
 
 #[test]
-fn five_thousand_connections_leave_descriptors_and_memory_where_they_began() {
+fn connections_leak_nothing() {
     let service = Service::start(STILL);
     let cycle = |times: usize| {
         (0..times).for_each(|_| assert_eq!(service.client().words(0, 20)[6], 8));
@@ -71,7 +72,7 @@ fn five_thousand_connections_leave_descriptors_and_memory_where_they_began() {
 }
 
 #[test]
-fn with_64_descriptors_and_100_clients_the_listener_the_writer_and_saving_all_go_on() {
+fn few_descriptors_suffice() {
     let site = Site::new(&format!("modbus.writers = ['127.0.0.1']\n{STILL}"));
     let service = Service::spawn(
         &site,
@@ -97,7 +98,7 @@ fn with_64_descriptors_and_100_clients_the_listener_the_writer_and_saving_all_go
 }
 
 #[test]
-fn a_client_that_never_reads_or_stops_in_mid_frame_holds_little_memory_and_is_dropped() {
+fn stuck_client_is_dropped() {
     let service = Service::start(&[STILL, SPINNING].concat());
     let mut quiet = service.client();
     let mut unfinished = service.client();
@@ -126,7 +127,7 @@ fn a_client_that_never_reads_or_stops_in_mid_frame_holds_little_memory_and_is_dr
 }
 
 #[test]
-fn a_client_that_pipelines_without_pause_starves_neither_other_clients_nor_the_scan() {
+fn pipelining_starves_nobody() {
     let service = Service::start(&[STILL, SPINNING].concat());
     let hog = TcpStream::connect(service.address).unwrap();
     let done = AtomicBool::new(false);
@@ -158,7 +159,7 @@ fn tracing_unheard(drums: &str) -> Service {
 }
 
 #[test]
-fn with_stderr_on_a_pipe_that_nobody_reads_scans_and_replies_go_on_at_trace_level() {
+fn blocked_stderr_stalls_nothing() {
     let mut service = tracing_unheard(&[STILL, SPINNING].concat());
     let mut client = service.client();
     (0..15_000).for_each(|_| assert_eq!(client.word(6), 8));

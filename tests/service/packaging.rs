@@ -1,7 +1,7 @@
 //! What the package holds in two places says the same in both. `tests/system` installs it.
 
 #[test]
-fn the_template_unit_is_the_plain_one_with_a_file_and_folders_of_its_own() {
+fn template_unit_matches_the_plain_one() {
     let plain = include_str!("../../deploy/drumd@.service")
         .replace(" for %i", "")
         .replace("/%i.toml", "/drumd.toml")

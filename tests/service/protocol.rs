@@ -234,7 +234,8 @@ fn a_thousand_jog_pulses_back_to_back_move_exactly_a_thousand_steps(start: fn(&s
         [frame(0, 1, &pdu(5, &[at::JOG, 0xFF00])), frame(0, 1, &pdu(5, &[at::JOG, 0]))].concat();
     client.send(&pulse.repeat(1000)).unwrap();
     (0..2000).for_each(|_| assert_eq!(read_frame(&mut client.stream).unwrap().2[0], 5));
-    assert_eq!((client.double(at::CYCLES), client.word(at::STEP)), (3, 101));
+    assert_eq!(client.double(at::CYCLES), 3);
+    assert_eq!(client.word(at::STEP), 101);
     service.await_log("command: jog on drum=\"d\" peer=127.0.0.1:");
     service.await_log("step change drum=\"d\" step=2 cause=\"jog\"");
 }

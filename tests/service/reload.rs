@@ -6,7 +6,7 @@ use crate::support::service::{PROGRAM, Service, Site, finish};
 use crate::{SPINNING, STILL};
 
 #[test]
-fn connections_stay_open_and_a_running_drum_misses_no_step() {
+fn reload_keeps_connections_and_steps() {
     let steps = "{ time = '15ms' },".repeat(100);
     let config =
         |extra: &str| format!("{extra}\n[[drum]]\nname = 'd'\nunit = 1\nsteps = [{steps}]");
@@ -76,10 +76,8 @@ fn every_other_service_key_takes_effect_on_a_reload() {
     client.set_coil(at::START, true);
     service.reload(&format!("{keys}\n{STILL}")).unwrap();
     idle.await_close();
-    assert_eq!(
-        (client.try_call(&hex("05 0000 0000")).unwrap(), client.word(18)),
-        (hex("85 01"), 0x5678)
-    );
+    assert_eq!(client.try_call(&hex("05 0000 0000")).unwrap(), hex("85 01"));
+    assert_eq!(client.word(18), 0x5678);
     service.await_log(r#""level":"TRACE","message":"function 3: [00, 12, 00, 01]""#);
     let start = std::time::Instant::now();
     let ticks = service.metric("scan_lateness_seconds_count");
@@ -99,7 +97,7 @@ fn adding_a_drum_never_redirects_units_0_and_255() {
 }
 
 #[test]
-fn the_units_reload_command_fails_when_the_reload_is_refused() {
+fn refused_reload_fails_the_command() {
     let site = Site::new(STILL);
     let command = |verb: &str| {
         let mut command = site.serving([PROGRAM, verb]);
@@ -117,7 +115,7 @@ fn the_units_reload_command_fails_when_the_reload_is_refused() {
 }
 
 #[test]
-fn systemd_is_told_that_it_is_ready_at_an_abstract_socket_too() {
+fn abstract_notify_socket() {
     use std::os::linux::net::SocketAddrExt;
     use std::os::unix::net::{SocketAddr, UnixDatagram};
     let name = format!("drumd-test-{}", std::process::id());

@@ -12,7 +12,7 @@ use crate::support::{PATIENCE, eventually};
 use crate::{SPINNING, STILL};
 
 #[test]
-fn after_sigterm_or_sigint_everything_comes_back_exactly() {
+fn clean_stop_restores_exactly() {
     for signal in [Signal::TERM, Signal::INT] {
         let mut service = Service::start(&STILL.replace("unit = 1", "on_restart = 'resume'"));
         let mut client = service.client();
@@ -30,7 +30,7 @@ fn after_sigterm_or_sigint_everything_comes_back_exactly() {
 }
 
 #[test]
-fn an_idle_service_writes_nothing_and_a_busy_one_at_most_ten_times_a_second() {
+fn save_rate_is_bounded() {
     let mut idle = Service::start(STILL);
     idle.client().await_word(7, 1);
     idle.stop(Signal::TERM);
@@ -43,16 +43,14 @@ fn an_idle_service_writes_nothing_and_a_busy_one_at_most_ten_times_a_second() {
 }
 
 #[test]
-fn with_nothing_readable_the_drum_has_fault_5_which_outlives_another_restart() {
+fn fault_5_outlives_a_restart() {
     let site = Site::new(&STILL.replace("unit = 1", "autostart = true"));
     fs::create_dir(site.path("state")).unwrap();
     site.write("state/state.a", "rubbish");
     for _ in 0..2 {
         let mut service = site.start();
-        assert_eq!(
-            (service.client().words(3, 3), service.client().word(8)),
-            (vec![1, 0x110, 5], 0)
-        );
+        assert_eq!(service.client().words(3, 3), vec![1, 0x110, 5]);
+        assert_eq!(service.client().word(8), 0);
         service.stop(Signal::TERM);
     }
     let files = fs::read_dir(site.path("state")).unwrap();
@@ -63,7 +61,7 @@ fn with_nothing_readable_the_drum_has_fault_5_which_outlives_another_restart() {
 }
 
 #[test]
-fn a_state_file_from_a_newer_version_is_a_refusal_to_start() {
+fn newer_state_file_is_refused() {
     let site = Site::new(&format!("modbus.listen = '127.0.0.1:0'\n{STILL}"));
     let newer = format!("drumd-state 9 1 2 {:08x}\n{{}}", crc32fast::hash(b"drumd-state 9 1 2{}"));
     fs::create_dir(site.path("state")).unwrap();
@@ -76,7 +74,7 @@ fn a_state_file_from_a_newer_version_is_a_refusal_to_start() {
 }
 
 #[test]
-fn a_second_instance_is_locked_out_of_the_state_folder() {
+fn second_instance_is_locked_out() {
     let service = Service::start(&format!("modbus.listen = '127.0.0.1:0'\n{STILL}"));
     let (code, _, errors) = service.site.run("run");
     assert!(code == 1 && errors.contains("is locked: another drumd is using it"), "{errors}");
@@ -85,7 +83,7 @@ fn a_second_instance_is_locked_out_of_the_state_folder() {
 /// A slot that is `/dev/full` is a full disk, one that is a folder cannot be written, and
 /// opening one that is a FIFO hangs. `tests/system` does the same with real file systems.
 #[test]
-fn on_a_full_unwritable_or_stalled_disk_the_drums_go_on_and_saving_recovers_by_itself() {
+fn bad_disk_does_not_stop_drums() {
     for trouble in ["full", "unwritable", "stalled"] {
         let service = Service::start(&[STILL, SPINNING].concat());
         let mut client = service.client();
@@ -96,7 +94,8 @@ fn on_a_full_unwritable_or_stalled_disk_the_drums_go_on_and_saving_recovers_by_i
             _ => rustix::fs::mkfifoat(rustix::fs::CWD, &slot, 0o600.into()).unwrap(),
         }
         client.set_words(2, &[4]);
-        assert_eq!((client.word(2), client.coil(at::STORAGE_FAILING)), (4, true), "{trouble}");
+        assert_eq!(client.word(2), 4, "{trouble}");
+        assert!(client.coil(at::STORAGE_FAILING), "{trouble}");
         service.await_log("storage is failing");
         let cycles = service.metric("cycles_total{drum=\"spin\"}");
         eventually("the other drum goes on", || {
@@ -115,7 +114,7 @@ fn on_a_full_unwritable_or_stalled_disk_the_drums_go_on_and_saving_recovers_by_i
 }
 
 #[test]
-fn stopped_for_2_s_in_a_400_ms_step_it_goes_on_with_the_next_step_which_gets_its_whole_time() {
+fn stalled_process_gives_whole_steps() {
     let service =
         Service::start(&STILL.replacen("'1h'", "'400ms'", 1).replace(", event = 'door'", ""));
     let mut client = service.client();
@@ -134,7 +133,7 @@ fn stopped_for_2_s_in_a_400_ms_step_it_goes_on_with_the_next_step_which_gets_its
 }
 
 #[test]
-fn systemd_is_told_ready_fed_while_scans_run_and_told_stopping() {
+fn systemd_notifications() {
     let site = Site::new(STILL);
     let socket = UnixDatagram::bind(site.path("notify")).unwrap();
     socket.set_read_timeout(Some(PATIENCE)).unwrap();
@@ -156,7 +155,7 @@ fn systemd_is_told_ready_fed_while_scans_run_and_told_stopping() {
 }
 
 #[test]
-fn a_state_folder_that_is_deleted_in_use_is_made_again_with_its_state_and_its_lock() {
+fn deleted_state_folder_is_remade() {
     let service = Service::start(STILL);
     let site = service.site.clone();
     service.client().set_words(2, &[4]);
@@ -172,7 +171,7 @@ fn a_state_folder_that_is_deleted_in_use_is_made_again_with_its_state_and_its_lo
 }
 
 #[test]
-fn with_nothing_to_retain_it_runs_where_no_folder_can_be_made_and_refuses_to_begin_retaining() {
+fn runs_without_a_state_folder() {
     let nowhere = "state.dir = 'drumd.toml/state'\n";
     let service =
         Service::start(&format!("{nowhere}{}", STILL.replace("unit = 1", "retentive = false")));

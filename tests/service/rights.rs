@@ -134,7 +134,7 @@ fn bearer(token: &str) -> String {
 }
 
 #[test]
-fn at_every_address_and_route_only_the_right_that_the_manual_names_lets_a_client_change_anything() {
+fn each_address_needs_its_right() {
     let site = Site::new("");
     let mut roles = String::new();
     for (index, right) in RIGHTS.iter().enumerate() {
@@ -228,7 +228,7 @@ fn at_every_address_and_route_only_the_right_that_the_manual_names_lets_a_client
 }
 
 #[test]
-fn a_role_with_drums_reaches_only_them_and_the_memory_that_is_theirs_alone() {
+fn role_is_limited_to_its_drums() {
     let role = "[[role]]\nname = 'line 1'\nmay = ['command', 'inputs', 'settings']\ndrums = ['D']\naddresses = ['127.0.0.2']";
     let other = "[[drum]]\nname = 'e'\nunit = 2\ninputs = ['X2', 'X3']\nsteps = [{ time = '10s', time_at = 'V2000' }]";
     let plant = PLANT.replace("'X1']", "'X1', 'X2']");
@@ -264,7 +264,7 @@ fn a_role_with_drums_reaches_only_them_and_the_memory_that_is_theirs_alone() {
 }
 
 #[test]
-fn a_preset_that_two_drums_share_needs_the_right_over_both_at_the_counter_block_too() {
+fn shared_preset_needs_both_rights() {
     let service = Service::start(&format!(
         "modbus.writers = []\n{PLANT}
          [[role]]\nname = 'r'\nmay = ['settings']\ndrums = ['d']\naddresses = ['127.0.0.2']
@@ -278,8 +278,7 @@ fn a_preset_that_two_drums_share_needs_the_right_over_both_at_the_counter_block_
 }
 
 #[test]
-fn a_roles_token_works_from_any_allowed_address_or_only_from_its_own_and_the_page_is_told_its_rights()
- {
+fn role_tokens_and_addresses() {
     let roles = "[[role]]\nname = 'roving'\nmay = ['command']\ntoken_file = 'a'\n\
                  [[role]]\nname = 'fixed'\nmay = ['command']\ntoken_file = 'b'\naddresses = ['127.0.0.3']";
     let site = Site::new(&format!("modbus.writers = []\n{roles}{PLANT}"));
@@ -295,7 +294,8 @@ fn a_roles_token_works_from_any_allowed_address_or_only_from_its_own_and_the_pag
     assert_eq!([jog(2, "one"), jog(3, "two"), jog(2, "two"), jog(3, "")], [200, 200, 403, 401]);
     let told: Value =
         serde_json::from_str(&request(service.web, "GET /api/service", &bearer("one")).1).unwrap();
-    assert_eq!((&told["role"], &told["drums"][0]["may"]), (&json!("roving"), &json!(["command"])));
+    assert_eq!(&told["role"], &json!("roving"));
+    assert_eq!(&told["drums"][0]["may"], &json!(["command"]));
     assert!(
         site.write("b", "one").run("check").2.contains("another token_file holds the same token")
     );

@@ -34,7 +34,7 @@ fn jog() -> Vec<u8> {
 }
 
 #[test]
-fn the_certificate_gives_the_role_even_in_a_resumed_session_and_the_address_gives_nothing() {
+fn certificate_gives_the_role() {
     let (authority, site) = plant("");
     let service = site.start();
     let operator = authority.client(Some(&authority.issue_role("Operator")));
@@ -63,7 +63,7 @@ fn the_certificate_gives_the_role_even_in_a_resumed_session_and_the_address_give
 }
 
 #[test]
-fn a_client_with_no_good_certificate_gets_a_fatal_alert_and_the_log_says_which() {
+fn bad_certificate_gets_an_alert() {
     let (authority, site) = plant("");
     site.write("plant.crl", &authority.revoke(7)).write("drumd.toml", &with_revocations(&file("")));
     let service = site.start();
@@ -94,7 +94,7 @@ fn a_client_with_no_good_certificate_gets_a_fatal_alert_and_the_log_says_which()
 }
 
 #[test]
-fn a_reload_changes_roles_and_revokes_for_open_connections_and_takes_a_new_certificate() {
+fn reload_revokes_open_connections() {
     let (authority, site) = plant("");
     let service = site.start();
     let numbered = |serial: u64| {
@@ -128,7 +128,7 @@ fn a_reload_changes_roles_and_revokes_for_open_connections_and_takes_a_new_certi
 }
 
 #[test]
-fn unfinished_handshakes_are_bounded_in_number_and_time_and_keep_no_good_client_out() {
+fn handshakes_are_bounded() {
     let (authority, site) = plant("modbus.max_connections = 2");
     let service = site.start();
     let operator = authority.client(Some(&authority.issue_role("operator")));
@@ -150,7 +150,7 @@ fn unfinished_handshakes_are_bounded_in_number_and_time_and_keep_no_good_client_
 }
 
 #[test]
-fn check_names_what_is_wrong_with_a_key_a_certificate_a_list_or_a_role_and_quotes_no_secret() {
+fn check_names_bad_credentials() {
     let (authority, site) = plant("");
     let key = std::fs::read_to_string(site.path("drumd.key")).unwrap();
     let secret = key.lines().nth(1).unwrap();
@@ -187,7 +187,7 @@ fn check_names_what_is_wrong_with_a_key_a_certificate_a_list_or_a_role_and_quote
 }
 
 #[test]
-fn check_and_the_log_warn_of_a_certificates_dates_and_a_metric_gives_its_end() {
+fn certificate_dates_warn() {
     let (authority, site) = plant("");
     let old = authority.issue(|it| it.not_after = date_time_ymd(2020, 1, 1));
     site.write("drumd.crt", &format!("\u{FEFF}{}", old.certificate.replace('\n', " \r\n")))

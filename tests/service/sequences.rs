@@ -22,7 +22,7 @@ steps = [
 ";
 
 #[test]
-fn a_kill_in_the_third_pass_comes_back_in_the_third_pass_with_its_counters_and_latches() {
+fn kill_keeps_the_pass() {
     let mut service = Service::start(LOOP);
     let mut client = service.client();
     client.set_coil(200, true);
@@ -48,7 +48,7 @@ fn a_kill_in_the_third_pass_comes_back_in_the_third_pass_with_its_counters_and_l
 }
 
 #[test]
-fn a_file_whose_counters_are_not_the_services_writes_none_of_them() {
+fn stale_file_writes_no_counter() {
     let service = Service::start(LOOP);
     let stale =
         Site::new(&LOOP.replace("counters = [", "counters = [{ name = 'other', up = 'lag' }, "));
@@ -58,7 +58,7 @@ fn a_file_whose_counters_are_not_the_services_writes_none_of_them() {
 }
 
 #[test]
-fn check_prints_the_logic_and_a_cycle_time_with_its_loops() {
+fn check_prints_logic_and_cycle_time() {
     let (code, out, _) = Site::new(LOOP).run("check");
     for text in [
         "dose if both",
@@ -72,7 +72,7 @@ fn check_prints_the_logic_and_a_cycle_time_with_its_loops() {
 }
 
 #[test]
-fn simulate_exits_1_if_its_script_fails_and_still_gives_the_whole_trace() {
+fn failed_script_exits_1() {
     let site = Site::new(LOOP);
     site.write("s", "0s wash.run\n1s expect pump\n1h expect pump\n");
     let (code, out, errors) =
@@ -81,11 +81,9 @@ fn simulate_exits_1_if_its_script_fails_and_still_gives_the_whole_trace() {
         out,
         "time_ms,drum,step,complete,outputs,rinses,step.Rinse\n0,wash,1,0,0x0000,0,0\n3600000,wash,2,0,0x0001,1,1\n"
     );
+    assert_eq!(code, 1);
     assert_eq!(
-        (code, errors.as_str()),
-        (
-            1,
-            "s:2: error: at 0:00:01.000 `expect pump` failed: pump is off\nerror: the script has 1 failure\n"
-        )
+        errors.as_str(),
+        "s:2: error: at 0:00:01.000 `expect pump` failed: pump is off\nerror: the script has 1 failure\n"
     );
 }

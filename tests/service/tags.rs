@@ -43,7 +43,7 @@ fn nowhere() -> Site {
 }
 
 #[test]
-fn every_tag_can_be_read_and_every_writable_one_takes_back_what_it_reads() {
+fn every_tag_round_trips() {
     let service = Service::start(&format!("modbus.word_order = 'low-first'\n{OVEN}"));
     service.drive(&service.site, "stop oven");
     let listed = service.site.run("map --format json").1;
@@ -61,7 +61,7 @@ fn every_tag_can_be_read_and_every_writable_one_takes_back_what_it_reads() {
 }
 
 #[test]
-fn set_takes_tags_and_scripts_names_and_prints_the_old_and_the_new_value() {
+fn set_prints_old_and_new() {
     let service = Service::start(OVEN);
     for site in [service.site.clone(), nowhere()] {
         for (command, said) in [
@@ -93,7 +93,7 @@ fn set_takes_tags_and_scripts_names_and_prints_the_old_and_the_new_value() {
 }
 
 #[test]
-fn a_command_that_can_do_nothing_says_why_and_fails_only_with_strict() {
+fn useless_command_says_why() {
     let service = Service::start(OVEN);
     let run = |command: &str| service.drive(&nowhere(), command);
     run("set oven.trip on");
@@ -116,12 +116,13 @@ fn a_command_that_can_do_nothing_says_why_and_fails_only_with_strict() {
         ["ack oven", "ack oven", "stop oven", "start oven", "start oven", "set oven.ready off"]
     {
         let (code, _, errors) = run(&format!("{met} --strict"));
-        assert_eq!((code, errors.as_str()), (0, ""), "{met}");
+        assert_eq!(code, 0, "{met}");
+        assert_eq!(errors.as_str(), "", "{met}");
     }
 }
 
 #[test]
-fn settings_lists_what_clients_changed_and_revert_puts_the_files_values_back() {
+fn settings_lists_and_reverts() {
     let service = Service::start(OVEN);
     for write in ["preset 2", "time.2 5s", "mask.1 0x0002", "soak 10s", "parameter.run 7"] {
         service.drive(&service.site, &format!("set oven.{write}"));
@@ -144,7 +145,7 @@ oven.parameter.run   1234.56789   7
 }
 
 #[test]
-fn test_output_holds_one_output_for_longer_than_one_write_lasts_and_then_lets_go() {
+fn test_output_holds_and_lets_go() {
     let service = Service::start(OVEN);
     let (code, _, errors) = service.drive(&service.site, "test-output oven.fan");
     assert!(code == 1 && errors.contains("press Stop first"), "{errors}");
@@ -161,7 +162,7 @@ fn test_output_holds_one_output_for_longer_than_one_write_lasts_and_then_lets_go
 }
 
 #[test]
-fn each_package_gets_its_own_addresses_and_types_and_no_formula() {
+fn scada_exports() {
     let site = Site::new(OVEN);
     let json = |format: &str| {
         serde_json::from_str::<Value>(&site.run(&format!("map --format {format}")).1).unwrap()
@@ -203,7 +204,7 @@ fn with_no_file_a_step_is_still_known_by_its_name() {
 }
 
 #[test]
-fn get_warns_of_what_depends_on_a_device_that_does_not_answer() {
+fn get_warns_of_a_silent_device() {
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let service = Service::start(&format!(
         "{OVEN}[[device]]\nname = 'rack'\naddress = '{}'
@@ -239,7 +240,7 @@ fn as_first_release(service: &Service) -> SocketAddr {
 }
 
 #[test]
-fn an_older_service_is_worked_as_far_as_it_can_be_and_no_tag_is_made_up() {
+fn older_service() {
     let service = Service::start(OVEN);
     let address = as_first_release(&service);
     let run = |command: &str| nowhere().run(&format!("{command} --connect {address}"));

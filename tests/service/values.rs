@@ -33,7 +33,7 @@ fn float(client: &mut Client, address: u16) -> f32 {
 }
 
 #[test]
-fn a_kill_loses_no_answered_parameter_or_selection_and_a_ramp_comes_back_no_further_on() {
+fn kill_keeps_parameters_and_ramps() {
     let mut service = Service::start(OVEN);
     let mut client = service.client();
     client.set_words(TEMP, &words(20.0));
@@ -49,7 +49,9 @@ fn a_kill_loses_no_answered_parameter_or_selection_and_a_ramp_comes_back_no_furt
 
     let service = service.site.start();
     let mut client = service.client();
-    assert_eq!((float(&mut client, CURE), client.word(111), client.word(23)), (222.5, 2, 1));
+    assert_eq!(float(&mut client, CURE), 222.5);
+    assert_eq!(client.word(111), 2);
+    assert_eq!(client.word(23), 1);
     client.set_words(TEMP, &words(20.0));
     // The time in step is what was saved, and the ramp goes on from exactly there.
     let saved = client.double(12) as f32 / 10.0;
@@ -60,7 +62,7 @@ fn a_kill_loses_no_answered_parameter_or_selection_and_a_ramp_comes_back_no_furt
 }
 
 #[test]
-fn a_value_is_the_decimal_that_was_written_as_a_float_a_word_or_text() {
+fn values_keep_their_decimals() {
     let service = Service::start(OVEN);
     let mut client = service.client();
     assert!(float(&mut client, TEMP).is_nan());
@@ -73,7 +75,8 @@ fn a_value_is_the_decimal_that_was_written_as_a_float_a_word_or_text() {
     }
     client.set_words(TEMP, &words(1e6));
     client.set_words(TEMP + WORD, &[32767]);
-    assert_eq!((float(&mut client, TEMP), client.word(TEMP + WORD)), (1e6, 32767));
+    assert_eq!(float(&mut client, TEMP), 1e6);
+    assert_eq!(client.word(TEMP + WORD), 32767);
 
     service.site.run(&format!("set oven.temp 40.1 --connect {}", service.address));
     assert!(client.coil(300));
@@ -107,12 +110,13 @@ fn bad_writes_are_refused_and_change_nothing() {
             "{request:?}"
         );
     }
-    assert_eq!((float(&mut client, CURE), client.word(111)), (180.0, 1));
+    assert_eq!(float(&mut client, CURE), 180.0);
+    assert_eq!(client.word(111), 1);
     assert!(float(&mut client, TEMP).is_nan());
 }
 
 #[test]
-fn a_sheet_with_a_set_points_column_is_the_same_chart() {
+fn sheet_with_a_set_point_column() {
     let (head, _) = OVEN.split_once("steps =").unwrap();
     let site = Site::new(&format!("{head}chart = 'oven.csv'"));
     site.write("oven.csv", "Step,Time,heater,sp\n1,,,\n2,,X,ramp to 30000 at 100/s\n3,1s,,\n");

@@ -28,7 +28,8 @@ fn a_finding_exits_1_and_its_saved_script_replays() {
     let site = drill("always !(drill for 3s)\n5s go on\n6s go off\n9s expect !drill");
     let (code, out, errors) = site.run("verify drumd.toml --script s --save found/it's");
     let lines: Vec<&str> = out.lines().collect();
-    assert_eq!((code, errors.as_str()), (1, ""));
+    assert_eq!(code, 1);
+    assert_eq!(errors.as_str(), "");
     assert_eq!(lines[0], "s:1: `always !(drill for 3s)` is broken by Pause");
     assert_eq!(
         lines[5],
@@ -45,7 +46,8 @@ fn a_finding_exits_1_and_its_saved_script_replays() {
     let finding = serde_json::json!({
         "line": 1, "rule": "!(drill for 3s)", "upsets": ["pause"], "at_ms": 8000, "script": script
     });
-    assert_eq!((code, &json["findings"]), (1, &serde_json::json!([finding])));
+    assert_eq!(code, 1);
+    assert_eq!(&json["findings"], &serde_json::json!([finding]));
     assert!(json["runs"].as_u64().unwrap() > 100);
 
     let (code, out, _) = site.run("verify --script s --upsets stop,jog --depth 2");
@@ -77,7 +79,7 @@ fn a_script_that_cannot_be_verified_says_why() {
 }
 
 #[test]
-fn long_work_says_how_long_and_ctrl_c_prints_what_it_has() {
+fn long_work_can_be_interrupted() {
     let site = drill("always !(drill for 3s)\nalways !fault\n0s go on\n2h go off");
     let mut command = site.command([PROGRAM, "verify", "--script", "s"]);
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
@@ -125,7 +127,7 @@ steps = [{ time = '1h' }, { time = '1h', on = ['motor'] }]
 ";
 
 #[test]
-fn a_scripts_restart_gives_what_a_real_kill_and_restart_give() {
+fn restart_line_matches_a_real_kill() {
     let levels =
         ["parks.t 9", "parks.go on", "parks.next on", "resumes.start on", "resumes.jog on"];
     let buttons = ["forgets.run on", "forgets.goto 2", "forgets.pause on"];

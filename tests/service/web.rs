@@ -24,7 +24,7 @@ fn json(body: &str) -> Value {
 }
 
 #[test]
-fn each_command_needs_the_token_and_replies_with_the_drum() {
+fn commands_need_the_token() {
     let service = with_token("");
     for (action, step, state) in [
         ("start", 1, "running"),
@@ -46,7 +46,8 @@ fn each_command_needs_the_token_and_replies_with_the_drum() {
         }
         assert_eq!(service.client().words(3, 2), before);
         let drum = json(&request(service.web, &line, TOKEN).1);
-        assert_eq!((&drum["step"], &drum["state"]), (&json!(step), &json!(state)), "{action}");
+        assert_eq!(&drum["step"], &json!(step), "{action}");
+        assert_eq!(&drum["state"], &json!(state), "{action}");
     }
     let statuses =
         ["POST /api/drums/other/jog", "POST /api/drums/wash/spin", "GET /api/drums/wash/jog"]
@@ -55,7 +56,7 @@ fn each_command_needs_the_token_and_replies_with_the_drum() {
 }
 
 #[test]
-fn a_command_is_forbidden_with_no_token_configured_or_from_outside_writers_and_allow_applies() {
+fn forbidden_commands() {
     assert_eq!(request(Service::start(STILL).web, "POST /api/drums/wash/jog", TOKEN).0, 403);
     let service = with_token("modbus = { writers = ['127.0.0.1'], allow = ['127.0.0.2'] }");
     let from = |host: u8, line: &str| {
@@ -69,7 +70,7 @@ fn a_command_is_forbidden_with_no_token_configured_or_from_outside_writers_and_a
 }
 
 #[test]
-fn an_empty_token_is_refused_and_a_reload_takes_a_new_one() {
+fn token_is_checked_and_reloaded() {
     let service = with_token("");
     let config = std::fs::read_to_string(service.site.path("drumd.toml")).unwrap();
     service.site.write("token", " \n");
@@ -91,7 +92,7 @@ fn an_empty_token_is_refused_and_a_reload_takes_a_new_one() {
 }
 
 #[test]
-fn the_event_stream_sends_the_drums_at_once_and_again_when_they_change() {
+fn event_stream() {
     let service = Service::start(STILL);
     let mut stream = TcpStream::connect(service.web).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
@@ -105,7 +106,7 @@ fn the_event_stream_sends_the_drums_at_once_and_again_when_they_change() {
 }
 
 #[test]
-fn the_metrics_count_what_happens_and_hold_no_free_text() {
+fn metrics_count_and_hold_no_text() {
     let service = Service::start(
         &STILL.replace("'Fill'", "'<script>\"\\n'").replace("unit = 1", "fault_when = 'door'"),
     );
@@ -162,7 +163,7 @@ fn requests_are_bounded_in_size_number_and_time() {
 }
 
 #[test]
-fn set_takes_the_names_of_drumd_set_and_says_why_it_refused_or_did_nothing() {
+fn set_over_http() {
     let rung = "[memory]\n[[rung]]\nwhen = 'X1'\nout = 'wash.door'";
     let service = with_token(&format!("web.may = ['command', 'inputs', 'settings']\n{rung}"));
     let set = |name: &str, value: Value| {

@@ -15,7 +15,7 @@ fn client_from(source: &str, host: &str, service: &Service) -> Client {
 }
 
 #[test]
-fn a_write_from_outside_writers_changes_nothing_by_any_function_on_any_unit_over_any_protocol() {
+fn non_writer_changes_nothing() {
     // The listener, a stranger's address, the address it connects to, and a writer's.
     for (listen, stranger, host, writer) in [
         ("127.0.0.1:0", "127.0.0.2", "127.0.0.1", Some("127.0.0.3")),
@@ -59,12 +59,13 @@ fn a_write_from_outside_writers_changes_nothing_by_any_function_on_any_unit_over
 }
 
 #[test]
-fn only_those_in_allow_or_writers_may_connect_and_a_reload_can_show_them_out() {
+fn only_allowed_hosts_connect() {
     let config =
         |allow: &str| format!("[modbus]\nallow = [{allow}]\nwriters = ['127.0.0.1']\n{STILL}");
     let service = Service::start(&config("'127.0.1.0/24'"));
     let mut allowed = client_from("127.0.1.9", "127.0.0.1", &service);
-    assert_eq!((allowed.word(6), service.client().word(6)), (8, 8));
+    assert_eq!(allowed.word(6), 8);
+    assert_eq!(service.client().word(6), 8);
     client_from("127.0.2.9", "127.0.0.1", &service).await_close();
     service.await_log("connection refused: add 127.0.2.9 to modbus.allow");
     service.reload(&config("")).unwrap();
@@ -72,7 +73,7 @@ fn only_those_in_allow_or_writers_may_connect_and_a_reload_can_show_them_out() {
 }
 
 #[test]
-fn a_plc_that_rewrites_its_block_and_an_hmi_that_writes_back_change_nothing_and_save_nothing() {
+fn rewrites_change_and_save_nothing() {
     let service = Service::start(&format!(
         "[memory]\nretain = ['V2000-V2077']\n{}",
         STILL.replacen("'1h'", "'1234ms'", 1)
@@ -112,12 +113,14 @@ fn a_plc_that_rewrites_its_block_and_an_hmi_that_writes_back_change_nothing_and_
         client.call(&hex("0F 0032 0005 01 00"));
         std::thread::sleep(std::time::Duration::from_millis(20));
     }
-    assert_eq!((state(&mut client), client.coil(at::PARKED)), (before, true));
-    assert_eq!((service.metric("saves_total"), &service.log()[logged..]), (saves, ""));
+    assert_eq!(state(&mut client), before);
+    assert!(client.coil(at::PARKED));
+    assert_eq!(service.metric("saves_total"), saves);
+    assert_eq!(&service.log()[logged..], "");
 }
 
 #[test]
-fn repeated_log_lines_are_limited_for_each_host_and_then_counted() {
+fn repeated_log_lines_are_limited() {
     let service = Service::start(&format!("modbus.writers = []\n{STILL}"));
     for _ in 0..300 {
         service.client().try_call(&hex("05 0000 FF00")).unwrap();

@@ -77,7 +77,8 @@ impl Client {
         self.transaction = self.transaction.wrapping_add(1);
         self.send(&frame(self.transaction, self.unit, request))?;
         let (transaction, unit, reply) = read_frame(&mut self.stream)?;
-        assert_eq!((transaction, unit), (self.transaction, self.unit), "the header is echoed");
+        assert_eq!(transaction, self.transaction, "the header is echoed");
+        assert_eq!(unit, self.unit, "the header is echoed");
         Ok(reply)
     }
 

@@ -165,10 +165,8 @@ impl<'a> Bench<'a> {
     pub fn works(&mut self) {
         self.alternate("20s").show([true, false]).run("1500ms");
         assert_eq!(self.outputs(self.config.devices[0].unit), [true, false]);
-        assert_eq!(
-            (self.warnings(), self.count(&News::Online)),
-            (vec![], self.config.devices.len())
-        );
+        assert_eq!(self.warnings(), [""; 0]);
+        assert_eq!(self.count(&News::Online), self.config.devices.len());
     }
 
     pub fn hang_up(&mut self) {

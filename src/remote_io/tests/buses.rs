@@ -30,7 +30,7 @@ fn two_units_work_behind_one_gateway() {
 }
 
 #[test]
-fn of_eight_units_at_9600_baud_only_the_dead_one_goes_offline_and_it_comes_back() {
+fn only_the_dead_unit_goes_offline() {
     for dies in ["0s", "5s", "5100ms", "5250ms"] {
         let dead = time(dies)..time("40s");
         let mut bench = Bench::new(&bus(SERIAL, 8, &blocks()), |call| {
@@ -48,7 +48,7 @@ fn of_eight_units_at_9600_baud_only_the_dead_one_goes_offline_and_it_comes_back(
 }
 
 #[test]
-fn at_a_stop_dead_units_do_not_keep_the_safe_pattern_from_the_others() {
+fn dead_units_do_not_block_a_stop() {
     let mut bench = Bench::new(&bus(SERIAL, 8, &blocks()), |call| {
         if call.request.unit < 6 {
             call.ignore()
@@ -61,7 +61,7 @@ fn at_a_stop_dead_units_do_not_keep_the_safe_pattern_from_the_others() {
 }
 
 #[test]
-fn a_change_goes_before_any_poll_and_after_the_silence() {
+fn change_goes_before_a_poll() {
     let mut bench = Bench::new(&bus(SERIAL, 4, &blocks()), |_| {});
     let before = bench.run("3s").heard.len();
     bench.show([true, false]).run("1s");
@@ -78,15 +78,14 @@ fn an_echo_never_passes_for_a_dead_modules_reply() {
         let mut dead = Bench::new(&file, |call| call.ignore());
         dead.echoes = true;
         dead.alternate("10s");
-        assert_eq!(
-            (dead.count(&News::Good), dead.count(&News::Echoing)),
-            (0, usize::from(keys.is_empty()))
-        );
+        assert_eq!(dead.count(&News::Good), 0);
+        assert_eq!(dead.count(&News::Echoing), usize::from(keys.is_empty()));
 
         let mut live = Bench::new(&file, |_| {});
         live.echoes = true;
         assert_eq!(live.alternate("2s").outputs(1), [false, true]);
-        assert_eq!((live.count(&News::Online), live.count(&News::Failed)), (1, 0));
+        assert_eq!(live.count(&News::Online), 1);
+        assert_eq!(live.count(&News::Failed), 0);
     }
     let warnings = Bench::new(&bus(&format!("{SERIAL}\necho = true"), 1, &blocks()), |_| {})
         .run("3s")

@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 #[tokio::test]
-async fn a_slow_lookup_and_a_dead_first_address_do_not_stop_a_connection() {
+async fn slow_lookup_still_connects() {
     let dead = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
     dead.bind(&SocketAddr::from(([127, 0, 0, 1], 0)).into()).unwrap();
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();

@@ -32,7 +32,7 @@ fn disturb(call: &mut Call<'_>, rng: &mut Rng) {
 }
 
 #[test]
-fn no_reply_is_taken_for_anothers_and_outputs_end_as_they_should() {
+fn no_reply_is_mistaken() {
     let mut reads = 0;
     let mut offline = 0;
     for seed in 0..200 {
@@ -78,7 +78,7 @@ fn no_reply_is_taken_for_anothers_and_outputs_end_as_they_should() {
 }
 
 #[test]
-fn ten_minutes_with_one_reply_in_fifty_lost_give_no_fault() {
+fn ten_minutes_of_lost_replies() {
     for keys in ["", "framing = 'rtu'"] {
         let mut rng = Rng::with_seed(1);
         let mut bench = Bench::new(&file(&format!("{keys}{BLOCKS}")), |call| {

@@ -16,7 +16,7 @@ fn bench<'a>(keys: &str, manner: impl FnMut(&mut Call<'_>) + 'a) -> Bench<'a> {
 const GREETING: &str = "on_connect = [{ register = 9, value = 1 }, { register = 10, value = 2 }]\n";
 
 #[test]
-fn a_reply_that_is_lost_late_or_busy_is_asked_for_again() {
+fn lost_late_and_busy_replies_are_retried() {
     let glitches: [Quirk; 4] = [
         |call| call.reply = None,
         |call| call.delay = time("300ms"),
@@ -46,7 +46,7 @@ fn a_module_that_is_merely_slow_is_asked_once() {
 }
 
 #[test]
-fn a_module_that_becomes_slow_stays_online_if_an_exchange_still_fits_its_timeout() {
+fn slow_module_stays_online() {
     for (keys, from) in [("", 100), ("", 101), ("framing = 'rtu'", 100), ("framing = 'rtu'", 101)] {
         for millis in (10..=230).step_by(10) {
             let mut bench = bench(keys, |call| {
@@ -61,7 +61,7 @@ fn a_module_that_becomes_slow_stays_online_if_an_exchange_still_fits_its_timeout
 }
 
 #[test]
-fn a_lost_reply_keeps_a_change_waiting_for_no_more_than_an_eighth_of_the_timeout() {
+fn lost_reply_delays_a_change_briefly() {
     for lost in [100, 101] {
         let mut bench = bench("", |call| {
             if call.number == lost {
@@ -77,7 +77,7 @@ fn a_lost_reply_keeps_a_change_waiting_for_no_more_than_an_eighth_of_the_timeout
 }
 
 #[test]
-fn a_module_that_hangs_up_after_each_reply_or_when_idle_works_quietly_and_is_seldom_greeted() {
+fn module_that_hangs_up_works_quietly() {
     for (keys, idle) in [("", "0s"), ("", "1ms"), ("poll = '1s'\ntimeout = '3s'\n", "100ms")] {
         let mut bench =
             bench(&format!("{GREETING}{keys}"), |call| call.hangs_up = Some(time(idle)));
@@ -87,7 +87,7 @@ fn a_module_that_hangs_up_after_each_reply_or_when_idle_works_quietly_and_is_sel
 }
 
 #[test]
-fn a_module_that_is_deaf_after_each_reply_works_with_gap() {
+fn gap_serves_a_module_that_is_deaf() {
     let mut deaf_until = Duration::ZERO;
     let mut bench = bench("gap = '20ms'", |call| {
         assert!(call.now >= deaf_until);
@@ -97,7 +97,7 @@ fn a_module_that_is_deaf_after_each_reply_works_with_gap() {
 }
 
 #[test]
-fn a_wrong_field_is_named_with_its_key_and_works_with_that_key() {
+fn tolerate_accepts_a_wrong_field() {
     let cases: [(&str, &str, Quirk); 3] = [
         ("transaction-id", "transaction id: 0 came back, and the request called for 3", |call| {
             call.edit(|it| it.transaction = Some(0))
@@ -134,7 +134,7 @@ fn a_wrong_field_is_named_with_its_key_and_works_with_that_key() {
 }
 
 #[test]
-fn surplus_bytes_a_whole_echo_and_bytes_that_come_unasked_are_accepted() {
+fn surplus_bytes_are_accepted() {
     for keys in ["", "framing = 'rtu'"] {
         let mut bench = bench(keys, |call| {
             let pdu = if call.function() == 2 {
@@ -151,7 +151,7 @@ fn surplus_bytes_a_whole_echo_and_bytes_that_come_unasked_are_accepted() {
 }
 
 #[test]
-fn a_device_that_has_never_answered_gets_a_hint_once() {
+fn silent_device_gets_one_hint() {
     let warnings = bench("", |call| call.ignore()).run("20s").warnings();
     assert!(
         matches!(&warnings[..], [only] if only.contains("`unit`") && only.contains("framing = \"rtu\"")),
@@ -174,18 +174,19 @@ fn the_safe_pattern_is_tried_for_the_whole_stop() {
 }
 
 #[test]
-fn a_device_that_a_reload_removes_is_tried_until_it_is_safe() {
+fn removed_device_is_made_safe() {
     let mut bench = bench("", |call| {
         if (time("1s")..time("1min")).contains(&call.now) {
             call.ignore()
         }
     });
     bench.show([true, false]).run("1s").master.retire(0, time("1s"), false);
-    assert_eq!((bench.run("65s").outputs(1), bench.count(&News::Safe)), ([false; 2], 1));
+    assert_eq!(bench.run("65s").outputs(1), [false; 2]);
+    assert_eq!(bench.count(&News::Safe), 1);
 }
 
 #[test]
-fn an_address_that_a_reload_has_left_is_written_until_it_is_accepted_or_is_no_address() {
+fn removed_address_is_made_safe() {
     for (code, ends_on) in [(6, false), (4, false), (2, true)] {
         let mut refusals = 0..3;
         let mut bench = bench("", |call| {
@@ -201,15 +202,14 @@ fn an_address_that_a_reload_has_left_is_written_until_it_is_accepted_or_is_no_ad
         let moved = load(&file(&BLOCKS.replace("at = 0, from", "at = 8, from")));
         bench.master.stations.get_mut(&0).unwrap().rewire(Arc::clone(&moved.devices[0]), bench.now);
         bench.show([true, false]).run("1s");
-        assert_eq!(
-            (bench.outputs(1)[0], bench.coils[&(1, 8)], bench.count(&News::Offline)),
-            (ends_on, true, 0)
-        );
+        assert_eq!(bench.outputs(1)[0], ends_on);
+        assert!(bench.coils[&(1, 8)]);
+        assert_eq!(bench.count(&News::Offline), 0);
     }
 }
 
 #[test]
-fn an_output_is_not_turned_on_in_place_of_one_that_will_not_turn_off() {
+fn stuck_output_blocks_its_replacement() {
     let keys = BLOCKS.replace("'d.b'] }", "'d.b'], single = true }");
     let mut bench = Bench::new(&file(&keys), |call| {
         if call.function() == 5 && (call.word(0), call.word(1)) == (0, 0) {
@@ -223,7 +223,7 @@ fn an_output_is_not_turned_on_in_place_of_one_that_will_not_turn_off() {
 }
 
 #[test]
-fn outputs_that_never_rest_do_not_keep_a_device_from_being_read() {
+fn busy_outputs_do_not_starve_reads() {
     let keys = BLOCKS.replace("'d.b'] }", "'d.b'], single = true }");
     let mut bench = Bench::new(&file(&keys), |call| call.delay = time("15ms"));
     for step in 0..1000 {

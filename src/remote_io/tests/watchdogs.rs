@@ -71,7 +71,7 @@ fn recipe(vendor: &str) -> &'static str {
 }
 
 #[test]
-fn each_recipe_comes_through_a_dropped_connection_a_trip_and_a_restart() {
+fn watchdog_recipes_recover() {
     for (vendor, rules) in [("Beckhoff", beckhoff as Rules), ("WAGO", wago)] {
         let coupler = RefCell::new(Coupler::default());
         let works = |bench: &mut Bench<'_>, trips: u32| {
@@ -99,7 +99,7 @@ fn each_recipe_comes_through_a_dropped_connection_a_trip_and_a_restart() {
 }
 
 #[test]
-fn a_time_that_cannot_be_written_while_the_watchdog_runs_does_not_keep_the_device_offline() {
+fn refused_watchdog_time_is_skipped() {
     let coupler = RefCell::new(Coupler::default());
     let mut bench = bench(
         "on_connect = [{ register = 0x1120, value = 1000 }]",
@@ -108,11 +108,12 @@ fn a_time_that_cannot_be_written_while_the_watchdog_runs_does_not_keep_the_devic
         Duration::ZERO,
     );
     bench.alternate("1s").hang_up();
-    assert_eq!((bench.alternate("2s").outputs(1), bench.count(&News::Offline)), ([false, true], 0));
+    assert_eq!(bench.alternate("2s").outputs(1), [false, true]);
+    assert_eq!(bench.count(&News::Offline), 0);
 }
 
 #[test]
-fn a_device_that_stays_offline_is_not_greeted_on_every_poll() {
+fn offline_device_is_seldom_initialised() {
     let keys = format!(
         "on_connect = [{{ register = 1, value = 1 }}, {{ register = 2, value = 1 }}]{BLOCKS}"
     );

@@ -86,7 +86,7 @@ mod tests {
     use super::CertificateInfo;
 
     #[test]
-    fn there_is_a_warning_for_the_last_30_days_and_a_clock_from_before_the_certificate_is_named() {
+    fn certificate_date_warnings() {
         let day = |date: &str| format!("{date}T00:00Z").parse().unwrap();
         let facts = CertificateInfo {
             subject: "CN=a".into(),

@@ -38,7 +38,7 @@ fn compare(seed: u64, length: usize) -> usize {
 
 /// `PROGRAMS=20000` runs it for longer.
 #[test]
-fn every_event_status_deadline_and_saved_state_equals_that_of_solving_everything() {
+fn solving_everything_is_the_same() {
     let programs = std::env::var("PROGRAMS").map_or(300, |count| count.parse().unwrap());
     let moves: usize = (0..programs).map(|seed| compare(seed, 100)).sum();
     assert!(moves > 80 * programs as usize);

@@ -98,7 +98,7 @@ fn search(seeds: std::ops::Range<u64>, most: usize, threads: usize) -> Coverage 
 }
 
 #[test]
-fn the_rules_hold_in_the_nearest_states_of_a_few_programs() {
+fn brief_search() {
     let coverage = search(0..60, 100, 1);
     assert!(coverage.wired_starts.into_inner() > 100);
 }
