@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use crate::config::syntax::duration;
-use crate::config::{Config, Device, Framing, Greeting, round};
+use crate::config::{Config, Device, Framing, InitWrite, round};
 use crate::engine::{
     Chart, DeviceId, DrumId, DrumState, Expression, OnComplete, Program, Settings, Signal,
     StepNumber,
@@ -188,10 +188,10 @@ fn device(
         device.name, device.unit
     )?;
     let mut wiring = Table::default();
-    for greeting in &device.on_connect {
-        let (at, value) = match *greeting {
-            Greeting::Register(at, value) => (format!("holding {at}"), value.to_string()),
-            Greeting::Coil(at, on) => (format!("coil {at}"), wording::on_off(on).into()),
+    for init_write in &device.on_connect {
+        let (at, value) = match *init_write {
+            InitWrite::Register(at, value) => (format!("holding {at}"), value.to_string()),
+            InitWrite::Coil(at, on) => (format!("coil {at}"), wording::on_off(on).into()),
         };
         wiring.row(["  on connect", &at, "<-", &value]);
     }

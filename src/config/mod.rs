@@ -7,7 +7,6 @@ mod field;
 mod hint;
 mod layout;
 mod limits;
-mod phrase;
 mod report;
 mod scope;
 mod script;
@@ -19,6 +18,7 @@ mod tables;
 mod text;
 mod traps;
 mod tree;
+mod unresolved;
 mod usage;
 mod write;
 
@@ -34,7 +34,7 @@ use self::report::Report;
 pub use self::scope::{Scope, Sort};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::tables::device::{
-    Device, Greeting, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
+    Device, InitWrite, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
 };
 pub use self::tables::line::{Framing, Line, Parity, Serial};
 pub use self::tables::policy::{Policy, Right, Role};
@@ -90,7 +90,8 @@ pub fn listen_address(path: &Path) -> Option<SocketAddr> {
     let report = Report::default();
     let (text, start) = text::open(&read_file(path).ok()?, path, &report).ok()?;
     let document = Document::parse(&text, start, &context, &report)?;
-    // A slip may hide the key, and the default would then be another service's address.
+    // A syntax error may hide the key. The default address might then reach another service, so
+    // it is used only if no line mentions `listen`.
     let is_unset =
         || text.lines().all(|line| line.trim_start().starts_with('#') || !line.contains("listen"));
     tables::service::listen(&document.root(&report))

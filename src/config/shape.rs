@@ -134,18 +134,18 @@ impl Speller<'_> {
         lines.extend(
             options.skip_when.iter().map(|it| format!("skip {}", self.condition(Some(it)))),
         );
-        for setting in &options.settings {
-            let from = setting
+        for rule in &options.setpoint_rules {
+            let from = rule
                 .ramp
                 .as_ref()
                 .map(|ramp| format!(" ramp {}", self.formula(ramp.from.as_ref())));
-            let rate = setting
+            let rate = rule
                 .rate()
                 .map(|(rate, millis)| format!(" at {}/{millis}", self.formula(Some(rate))));
-            let target = self.formula(Some(&setting.target));
+            let target = self.formula(Some(&rule.target));
             lines.push(format!(
                 "set {} {target}{}{}",
-                setting.setpoint,
+                rule.setpoint,
                 from.unwrap_or_default(),
                 rate.unwrap_or_default()
             ));

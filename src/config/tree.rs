@@ -166,8 +166,9 @@ impl<'a> Document<'a> {
         context: &Context<'a>,
         report: &Report,
     ) -> Option<Self> {
-        let drums =
-            survey(text).map_err(|(span, excess)| report.error(start.at(span), excess)).ok()?;
+        let drums = check_limits(text)
+            .map_err(|(span, excess)| report.error(start.at(span), excess))
+            .ok()?;
         let (mut root, errors) = parse(text, &drums, start);
         report_syntax(text, &errors, start, report);
         for entry in
@@ -269,7 +270,7 @@ struct Level {
 }
 
 /// Where each `[[drum]]` begins, or else where the text passes a limit, and which.
-pub fn survey(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
+pub fn check_limits(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
     let mut drums = Vec::new();
     let mut outer: Vec<Level> = Vec::new();
     let mut level = Level::default();

@@ -162,7 +162,7 @@ fn find_left_on(
             }
             for drum in &drums {
                 let left_on_by_stop = &mut program.charts[drum.index()].left_on_by_stop;
-                if !left_on_by_stop.iter().any(|escape| escape.signal == signal) {
+                if !left_on_by_stop.iter().any(|output| output.signal == signal) {
                     left_on_by_stop.push(UnstoppedOutput { signal, name: name.clone() });
                 }
             }

@@ -16,8 +16,9 @@ const COILS: [(&str, Coil); 4] = [
 ];
 const BUTTONS: [(&str, Button); 3] =
     [("run", Button::Run), ("stop", Button::Stop), ("pause", Button::Pause)];
-/// The controls that yield to a drum's own bit of the same name. They are then `control.NAME`.
-const YIELDING: [&str; 2] = ["pause", "recipe"];
+/// The controls that were added after the first release. A drum's own bit of the same name keeps
+/// that name, and the control is then `control.NAME`.
+const ADDED_LATER: [&str; 2] = ["pause", "recipe"];
 
 /// The words after a drum's name that mean one of its own controls.
 pub(super) const CONTROLS: [&str; 11] = [
@@ -102,7 +103,7 @@ impl Scope {
 
     fn control(&self, drum: DrumId, name: &str) -> Result<Control, String> {
         let key = name::key(name);
-        if YIELDING.contains(&key.as_str()) && self.find(drum, name).is_some() {
+        if ADDED_LATER.contains(&key.as_str()) && self.find(drum, name).is_some() {
             return self.own_control(drum, name);
         }
         let key = key.strip_prefix("control.").unwrap_or(&key);
@@ -131,7 +132,7 @@ impl Scope {
     }
 
     fn own_control(&self, drum: DrumId, name: &str) -> Result<Control, String> {
-        let member = self.member(drum, name, &[&CONTROLS[..], &YIELDING].concat())?;
+        let member = self.member(drum, name, &[&CONTROLS[..], &ADDED_LATER].concat())?;
         Ok(Control::Member(member.sort, member.index, member.term))
     }
 

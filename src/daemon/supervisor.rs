@@ -21,7 +21,7 @@ use crate::runtime::Controller;
 use crate::runtime::log::Log;
 use crate::runtime::threads::offload;
 
-const CHORES: Duration = Duration::from_secs(1);
+const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
 /// Sensors that the service plays for itself.
 pub struct Plant {
@@ -53,7 +53,7 @@ impl Supervisor {
                             never = reloads(&reloader, hangup, socket) => match never {},
                             never = play(&controller, plant) => match never {},
                 never = remind(&controller) => match never {},
-        never = chores(&controller, &log) => match never {},
+        never = keep_house(&controller, &log) => match never {},
                             never = controller.events.keep_telling() => match never {},
                         };
         controller.events.publish();
@@ -103,7 +103,7 @@ async fn accept(socket: Option<&UnixListener>) -> UnixStream {
     loop {
         match socket.accept().await {
             Ok((asker, _)) => return asker,
-            Err(_) => sleep(CHORES).await,
+            Err(_) => sleep(HOUSEKEEPING).await,
         }
     }
 }
@@ -124,11 +124,12 @@ async fn remind(controller: &Controller) -> Infallible {
     }
 }
 
-async fn chores(controller: &Controller, log: &Log) -> Infallible {
+async fn keep_house(controller: &Controller, log: &Log) -> Infallible {
     let watchdog = systemd::watchdog();
-    let mut beat = interval(
-        watchdog.map_or(CHORES, |limit| (limit / 4).clamp(Duration::from_millis(1), CHORES)),
-    );
+    let mut beat =
+        interval(watchdog.map_or(HOUSEKEEPING, |limit| {
+            (limit / 4).clamp(Duration::from_millis(1), HOUSEKEEPING)
+        }));
     beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
     let mut stalled = false;
     loop {

@@ -118,7 +118,8 @@ impl Engine {
                 self.solve_node(rank, Stage::Initialising, IfUnknown::Wait, report);
             }
             self.review_quality();
-            // The drums may make more bits good, and a loop of rungs would keep its own unknown.
+            // The drums may have made more bits known. Rungs that read each other would keep each
+            // other unknown, so quality is worked out afresh.
             self.solve(Stage::Initialising, report);
             self.queue.put_rungs_first();
             self.review_quality();
@@ -454,7 +455,7 @@ impl Engine {
             Node::Drum(id) => {
                 let drum = &self.drums[id.index()];
                 let cause = causes.of_any(drum.relayed_conditions(program.chart(id)), reader)?;
-                // A start is a cause of its own, unless the drum only follows a value that was found.
+                // A drum's start may start others, unless it only follows an initial value.
                 (cause.is_initial_value() || !drum.has_started(was_running)).then_some(cause)
             }
         }

@@ -76,15 +76,15 @@ pub fn write_history(folder: &Path, days: u32) {
                 drum: Some("d".into()),
                 ..EventRow::general(at_ms, kind, text)
             };
-            let stay = entry("step", format!("step {} ended by time after 5s", ended + 1));
-            let stay = EventRow {
+            let visit = entry("step", format!("step {} ended by time after 5s", ended + 1));
+            let visit = EventRow {
                 step: Some(ended + 1),
                 step_name: Some(String::new()),
                 dwell_ms: Some(5000),
                 cause: Some("time".into()),
-                ..stay
+                ..visit
             };
-            rows.push(stay.into());
+            rows.push(visit.into());
             rows.extend((next == 0).then(|| {
                 EventRow {
                     cycle: Some(second as u32 / 80),

@@ -11,7 +11,7 @@ use crate::engine::{Engine, Snapshot};
 use crate::map::tags;
 use crate::modbus::codec::{self, Framer, Front};
 use crate::modbus::server::Dispatcher;
-use crate::remote_io::framing::{Adu, Inbox};
+use crate::remote_io::framing::{Adu, ReceiveBuffer};
 use crate::remote_io::master::{Action, Master};
 use crate::remote_io::station::Station;
 use crate::runtime::access::Peer;
@@ -70,8 +70,8 @@ pub fn frames(bytes: &[u8]) {
         &controller.clients.add(Peer::at(([127, 0, 0, 1], 1).into()), Vec::new(), Duration::ZERO),
     );
     let state = || {
-        controller.with(|lease| {
-            let engine = lease.engine();
+        controller.with(|guard| {
+            let engine = guard.engine();
             let drums = config
                 .program
                 .drums()
@@ -98,7 +98,7 @@ pub fn frames(bytes: &[u8]) {
 /// Bytes from a device: each RTU frame that is found stands among them with its checksum, a good
 /// one after them is found too, and no reply upsets a master.
 pub fn replies(bytes: &[u8]) {
-    let mut inbox = Inbox::default();
+    let mut inbox = ReceiveBuffer::default();
     for chunk in bytes.chunks(1 + bytes.len() % 13) {
         inbox.push(chunk);
         while let Some(frame) = inbox.take(Framing::Rtu).map(|frame| frame.to_bytes()) {

@@ -85,24 +85,27 @@ pub fn runs(program: &Program, unit: Unit) -> Vec<TagSeries> {
 pub fn is_in_first_release(tag: &Tag) -> bool {
     let address = usize::from(tag.address);
     match tag.table {
-        ModbusTable::Holding => locate(&REGISTERS, address).is_some_and(|(row, _)| !row.yields),
+        ModbusTable::Holding => {
+            locate(&REGISTERS, address).is_some_and(|(row, _)| !row.is_added_later)
+        }
         ModbusTable::Coil | ModbusTable::Discrete => {
-            locate(&COILS, address).is_some_and(|(row, _)| !row.yields)
+            locate(&COILS, address).is_some_and(|(row, _)| !row.is_added_later)
         }
     }
 }
 
 /// The name of one of a drum's own things. An input may be called `start`, as the drum's coil is.
 fn own_name<Item>(entry: &MapRow<Item>, name: &str) -> String {
-    let coils = COILS.iter().filter(|it| !it.yields).map(|it| it.name);
-    let registers = REGISTERS.iter().filter(|it| !it.yields).map(|it| it.name);
+    let coils = COILS.iter().filter(|it| !it.is_added_later).map(|it| it.name);
+    let registers = REGISTERS.iter().filter(|it| !it.is_added_later).map(|it| it.name);
     let is_taken = coils.chain(registers).any(|own| own.eq_ignore_ascii_case(name));
     if is_taken { format!("{}.{name}", entry.name) } else { name.to_owned() }
 }
 
 /// A row's name at one drum, which may have that name for something of its own.
 fn control_name<Item>(entry: &MapRow<Item>, chart: &Chart) -> String {
-    let is_taken = entry.yields && chart.names().any(|own| own.eq_ignore_ascii_case(entry.name));
+    let is_taken =
+        entry.is_added_later && chart.names().any(|own| own.eq_ignore_ascii_case(entry.name));
     format!("{}{}", if is_taken { "control." } else { "" }, entry.name)
 }
 

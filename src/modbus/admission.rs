@@ -41,7 +41,7 @@ pub async fn admit(controller: &Controller, peer: Peer, chain: Chain) -> Option<
         warn!(peer = %peer.address, "connection refused: writers hold all {limit} of modbus.max_connections");
         return None;
     }
-    // The displaced hold their descriptors until their tasks have run.
+    // Connections that were just closed hold their descriptors until their tasks have run.
     controller.clients.until(|open| open < limit + ON_THEIR_WAY_OUT).await;
     controller.stats.accepted.increment();
     debug!(peer = %peer.address, "connected");

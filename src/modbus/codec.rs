@@ -78,39 +78,39 @@ fn front(bytes: &[u8]) -> Front {
 #[derive(Debug)]
 pub struct Framer {
     bytes: Box<[u8; CAPACITY]>,
-    held: Range<usize>,
+    unread: Range<usize>,
 }
 
 impl Default for Framer {
     fn default() -> Self {
-        Self { bytes: Box::new([0; CAPACITY]), held: 0..0 }
+        Self { bytes: Box::new([0; CAPACITY]), unread: 0..0 }
     }
 }
 
 impl Framer {
     /// Room for more bytes. There is always some, unless a whole frame is waiting.
     pub fn room(&mut self) -> &mut [u8] {
-        self.bytes.copy_within(self.held.clone(), 0);
-        self.held = 0..self.held.len();
-        &mut self.bytes[self.held.end..]
+        self.bytes.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        &mut self.bytes[self.unread.end..]
     }
 
     /// Takes the first `count` bytes of [`Self::room`] as arrived.
     pub fn arrived(&mut self, count: usize) {
-        self.held.end += count;
+        self.unread.end += count;
     }
 
     /// What is at the front.
     pub fn front(&self) -> Front {
-        front(&self.bytes[self.held.clone()])
+        front(&self.bytes[self.unread.clone()])
     }
 
     /// Removes the frames that are to be answered next. One of another protocol is dropped.
     pub fn take(&mut self) -> Batch<'_> {
         let mut batch = Batch::new();
-        while let Front::Whole(length) = front(&self.bytes[self.held.clone()]) {
+        while let Front::Whole(length) = front(&self.bytes[self.unread.clone()]) {
             if let &[high, low, 0, 0, _, _, unit, function, ref data @ ..] =
-                &self.bytes[self.held.start..][..length]
+                &self.bytes[self.unread.start..][..length]
             {
                 let joins =
                     |first: &Frame<'_>| is_plain_read(first.function) && is_plain_read(function);
@@ -124,7 +124,7 @@ impl Framer {
                     data,
                 });
             }
-            self.held.start += length;
+            self.unread.start += length;
         }
         batch
     }

@@ -48,7 +48,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         }
     }
 
-    /// Answers until the client goes, or is shown out.
+    /// Answers until the client disconnects, or the server closes the connection.
     pub async fn serve(mut self) {
         let client = Arc::clone(&self.client);
         let peer = client.peer.address;
@@ -92,18 +92,18 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
         let earlier = self.replies.len();
         let batch = self.framer.take();
         let count = batch.len();
-        let receipt = self.dispatcher.answer(&batch, &mut self.replies);
+        let ticket = self.dispatcher.answer(&batch, &mut self.replies);
         drop(batch);
         self.client.stuck.set(None);
-        if self.controller.storage.must_wait(receipt) {
+        if self.controller.storage.must_wait(ticket) {
             // The replies before this one must not wait for the disk with it.
             self.send(earlier).await?;
-            self.controller.storage.synced(receipt).await;
+            self.controller.storage.synced(ticket).await;
         }
         if self.replies.len() >= GATHERED {
             self.send(self.replies.len()).await?;
         }
-        give_way();
+        yield_if_busy();
         // Each frame spends some of the task's turn, so a client that never pauses must share.
         for _ in 0..count {
             coop::consume_budget().await;
@@ -150,7 +150,7 @@ thread_local! {
 }
 
 /// Call after each answer, with no lock held.
-pub fn give_way() {
+pub fn yield_if_busy() {
     COUNT.set((COUNT.get() + 1) % ANSWERS);
     if COUNT.get() == 0 {
         if SINCE.get().is_some_and(|since| since.elapsed() < BUSY) {

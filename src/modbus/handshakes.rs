@@ -1,4 +1,4 @@
-//! The secure port's door. It has a thread of its own, so that no handshake delays a request.
+//! TLS handshakes on the secure port. They have a thread of their own, so that none delays a request.
 
 use std::collections::HashMap;
 use std::io;
@@ -24,7 +24,7 @@ use crate::runtime::access::{CertificateInfo, Chain, Credentials, Peer, Tls};
 use crate::runtime::sockets::{self, Budget};
 
 /// How long a handshake may take.
-const PATIENCE: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A client that has shown a good certificate.
 pub struct Secured {
@@ -57,7 +57,7 @@ pub async fn serve(controller: Arc<Controller>, listener: TcpListener, secured: 
         let controller = Arc::clone(&controller);
         let secured = secured.clone();
         let greet = async move {
-            match timeout(PATIENCE, shake(socket, address, &controller)).await {
+            match timeout(HANDSHAKE_TIMEOUT, shake(socket, address, &controller)).await {
                 Ok(Some(client)) => drop(secured.send(client).await),
                 Ok(None) => {}
                 Err(_) => refuse(&controller, address, "its handshake took over 5 s"),
@@ -112,8 +112,11 @@ async fn shake(socket: TcpStream, address: SocketAddr, controller: &Controller) 
             }
             // Closing with bytes unread would reset the connection, and the alert could be lost.
             let _ = socket.shutdown().await;
-            let _ =
-                timeout(PATIENCE / 5, tokio::io::copy(&mut socket, &mut tokio::io::sink())).await;
+            let _ = timeout(
+                HANDSHAKE_TIMEOUT / 5,
+                tokio::io::copy(&mut socket, &mut tokio::io::sink()),
+            )
+            .await;
             return None;
         }
     };

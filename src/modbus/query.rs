@@ -96,7 +96,7 @@ impl Download {
         out: &mut Vec<u8>,
     ) -> Result<(), Denial> {
         let (unit, program) = controller
-            .with(|lease| Some((lease.unit(frame.unit)?, Arc::clone(lease.engine().program()))))
+            .with(|guard| Some((guard.unit(frame.unit)?, Arc::clone(guard.engine().program()))))
             .ok_or_else(|| Denial::of_unit(frame.unit))?;
         let (topic, offset) = parse(frame.data).ok_or(Malformed::Function)?;
         if offset == 0 {
@@ -105,8 +105,8 @@ impl Download {
                 (Topic::Denial, _) => json(&self.denial.as_ref().map(Denial::to_string)),
                 (Topic::Standing, Unit::Drum(id)) => json(&standing(controller, &program, id)),
                 (Topic::Edits, Unit::Drum(id)) => {
-                    json(&controller.with_program(&program, |lease| {
-                        edits::of_drum(lease.engine(), id, lease.config().service.word_order)
+                    json(&controller.with_program(&program, |guard| {
+                        edits::of_drum(guard.engine(), id, guard.config().service.word_order)
                     }))
                 }
                 (Topic::Steps, Unit::Drum(id)) => {
@@ -131,8 +131,8 @@ fn parse(data: &[u8]) -> Option<(Topic, usize)> {
 }
 
 fn standing(controller: &Controller, program: &Arc<Program>, id: DrumId) -> Option<Standing> {
-    let (registers, sample) = controller.with_program(program, |lease| {
-        (lease.map(Unit::Drum(id)).read_words(0, BLOCK as u16), Sample::take(lease.engine(), id))
+    let (registers, sample) = controller.with_program(program, |guard| {
+        (guard.map(Unit::Drum(id)).read_words(0, BLOCK as u16), Sample::take(guard.engine(), id))
     })?;
     let account = controller.account(&sample, program.chart(id), program);
     Some(Standing { registers: registers.ok()?, account })

@@ -11,7 +11,7 @@ use super::identity;
 use super::query::{self, Download, TagCache};
 use crate::engine::{ErrorKind, Refusal};
 use crate::runtime::access::Forbidden;
-use crate::runtime::{Client, Controller, Lease, Receipt, Rejection};
+use crate::runtime::{Client, Controller, EngineGuard, Rejection, SaveTicket};
 
 /// What answers for one connection.
 pub struct Dispatcher {
@@ -34,8 +34,8 @@ impl Dispatcher {
     }
 
     /// Adds the reply to each of a batch of frames to `out`. They must wait for the receipt.
-    pub fn answer(&mut self, frames: &[Frame<'_>], out: &mut Vec<u8>) -> Receipt {
-        let Some(&first) = frames.first() else { return Receipt::default() };
+    pub fn answer(&mut self, frames: &[Frame<'_>], out: &mut Vec<u8>) -> SaveTicket {
+        let Some(&first) = frames.first() else { return SaveTicket::default() };
         let peer = self.client.peer.address;
         let stats = &self.controller.stats;
         let is_write = codec::is_write(first.function);
@@ -46,17 +46,17 @@ impl Dispatcher {
             trace!(%peer, unit = frame.unit, "function {}: {:02X?}", frame.function, frame.data);
         }
 
-        let mut receipt = Receipt::default();
+        let mut ticket = SaveTicket::default();
         let mut denials: Vec<(Frame<'_>, Denial)> = Vec::new();
         if first.function == query::FUNCTION {
             let read = |out: &mut Vec<u8>| self.download.read(&self.controller, first, out);
             denials
                 .extend(first.reply(out, read, Denial::code).err().map(|denial| (first, denial)));
         } else {
-            self.controller.with(|lease| {
+            self.controller.with(|guard| {
                 for &frame in frames {
-                    match frame.reply(out, |out| self.act(lease, frame, out), Denial::code) {
-                        Ok(own) => receipt = own,
+                    match frame.reply(out, |out| self.act(guard, frame, out), Denial::code) {
+                        Ok(own) => ticket = own,
                         Err(denial) => denials.push((frame, denial)),
                     }
                 }
@@ -71,25 +71,25 @@ impl Dispatcher {
             denial.log(peer, frame);
             self.download.denial = Some(denial);
         }
-        receipt
+        ticket
     }
 
     /// Does what a frame asks, and adds the data of its reply to `out`.
     fn act(
         &self,
-        lease: &mut Lease<'_>,
+        guard: &mut EngineGuard<'_>,
         frame: Frame<'_>,
         out: &mut Vec<u8>,
-    ) -> Result<Receipt, Denial> {
-        let unit = lease.unit(frame.unit).ok_or_else(|| Denial::of_unit(frame.unit))?;
+    ) -> Result<SaveTicket, Denial> {
+        let unit = guard.unit(frame.unit).ok_or_else(|| Denial::of_unit(frame.unit))?;
         let peer = &self.client.peer;
         if codec::is_write(frame.function)
-            && let Some(forbidden) = Forbidden::unless_writer(peer, &lease.config().service.policy)
+            && let Some(forbidden) = Forbidden::unless_writer(peer, &guard.config().service.policy)
         {
             return Err(Denial::Forbidden(forbidden));
         }
-        let map = lease.map(unit);
-        let mut receipt = Receipt::default();
+        let map = guard.map(unit);
+        let mut ticket = SaveTicket::default();
         match Request::parse(frame.function, frame.data)? {
             Request::ReadBits(address, count, table) => {
                 put_bits(&map.read_bits(table, address, count)?, out);
@@ -99,24 +99,24 @@ impl Dispatcher {
                 identity::read(map.engine.program(), unit, code, first, out)?;
             }
             Request::WriteBits(address, values) => {
-                receipt = lease.write(peer, &map.write_bits(address, &values)?)?;
+                ticket = guard.write(peer, &map.write_bits(address, &values)?)?;
                 out.extend(&frame.data[..4]);
             }
             Request::WriteWords(address, values) => {
-                receipt = lease.write(peer, &map.write_words(address, &values)?)?;
+                ticket = guard.write(peer, &map.write_words(address, &values)?)?;
                 out.extend(&frame.data[..4]);
             }
             Request::MaskWord { address, and, or } => {
-                receipt = lease.write(peer, &map.write_masked(address, !and, or)?)?;
+                ticket = guard.write(peer, &map.write_masked(address, !and, or)?)?;
                 out.extend(frame.data);
             }
             Request::WriteThenRead { address, values, read_address, count } => {
                 map.readable_words(read_address, count.into())?;
-                receipt = lease.write(peer, &map.write_words(address, &values)?)?;
-                put_words(&lease.map(unit).read_words(read_address, count)?, out);
+                ticket = guard.write(peer, &map.write_words(address, &values)?)?;
+                put_words(&guard.map(unit).read_words(read_address, count)?, out);
             }
         }
-        Ok(receipt)
+        Ok(ticket)
     }
 }
 

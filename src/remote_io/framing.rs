@@ -33,9 +33,9 @@ impl Adu {
 
 /// What has arrived, and is not yet known to be a frame or to be noise.
 #[derive(Clone, Debug, Default)]
-pub struct Inbox(Vec<u8>);
+pub struct ReceiveBuffer(Vec<u8>);
 
-impl Inbox {
+impl ReceiveBuffer {
     pub fn push(&mut self, bytes: &[u8]) {
         self.0.extend(bytes);
     }

@@ -8,12 +8,12 @@ use tokio_modbus::ExceptionCode;
 
 use crate::config::syntax::duration;
 
-/// What the user is told of [`News::Echoing`].
+/// What the user is told of [`DeviceEvent::Echoing`].
 pub const ECHOING: &str = "the adapter hears its own requests: set echo = true on the bus";
 
 /// What the engine or the log should hear of a device.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum News {
+pub enum DeviceEvent {
     /// What a poll found at each address of each `read` block.
     Read(Vec<Vec<u16>>),
     /// A whole exchange was good.
@@ -21,31 +21,31 @@ pub enum News {
     /// One try has failed.
     Failed,
     /// It has failed in a new way, and it is no mere glitch.
-    Failing(Trouble),
+    Failing(DeviceError),
     Online,
     /// It is well again, without having gone offline.
     Recovered,
     Offline,
     /// It refused a write of `on_connect` that it had once accepted.
-    GreetingSkipped(Trouble),
+    InitWriteSkipped(DeviceError),
     /// Its adapter echoes, and the file does not say so.
     Echoing,
     /// It has accepted its safe pattern, and is done with.
     Safe,
     /// Time is up for that.
-    Unsafe(Option<Trouble>),
+    Unsafe(Option<DeviceError>),
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Health {
     /// When the device goes offline, while it is online.
     expires: Option<Duration>,
-    /// The latest trouble, and the latest that was told, since the last good exchange.
-    trouble: Option<Trouble>,
-    told: Option<Trouble>,
-    /// Only an exchange's first trouble is told, or two would take turns in the log.
+    /// The latest error, and the latest that was logged, since the last good exchange.
+    error: Option<DeviceError>,
+    told: Option<DeviceError>,
+    /// Only the first error of an exchange is logged. Otherwise two would take turns in the log.
     is_hushed: bool,
-    pub news: Vec<News>,
+    pub news: Vec<DeviceEvent>,
 }
 
 impl Health {
@@ -57,8 +57,8 @@ impl Health {
         self.expires.is_some()
     }
 
-    pub fn trouble(&self) -> Option<&Trouble> {
-        self.trouble.as_ref()
+    pub fn error(&self) -> Option<&DeviceError> {
+        self.error.as_ref()
     }
 
     pub fn begin_exchange(&mut self) {
@@ -66,35 +66,35 @@ impl Health {
     }
 
     pub fn succeeded(&mut self, expires: Duration) {
-        self.news.push(News::Good);
-        self.trouble = None;
+        self.news.push(DeviceEvent::Good);
+        self.error = None;
         match (self.expires.replace(expires), self.told.take()) {
-            (None, _) => self.news.push(News::Online),
-            (Some(_), Some(_)) => self.news.push(News::Recovered),
+            (None, _) => self.news.push(DeviceEvent::Online),
+            (Some(_), Some(_)) => self.news.push(DeviceEvent::Recovered),
             (Some(_), None) => {}
         }
     }
 
-    pub fn failed(&mut self, trouble: Trouble) {
-        self.news.push(News::Failed);
-        self.notice(trouble);
+    pub fn failed(&mut self, error: DeviceError) {
+        self.news.push(DeviceEvent::Failed);
+        self.notice(error);
     }
 
-    /// Takes note of trouble, whether or not the try is over.
-    pub fn notice(&mut self, trouble: Trouble) {
-        let is_glitch = self.is_online() && !trouble.is_final();
-        self.trouble = Some(trouble);
+    /// Takes note of an error, whether or not the try is over.
+    pub fn notice(&mut self, error: DeviceError) {
+        let is_glitch = self.is_online() && !error.is_final();
+        self.error = Some(error);
         if !is_glitch {
             self.tell();
         }
     }
 
     fn tell(&mut self) {
-        let Some(trouble) = self.trouble.clone() else { return };
-        let is_old = self.told.as_ref().is_some_and(|told| trouble.is_like(told));
+        let Some(error) = self.error.clone() else { return };
+        let is_old = self.told.as_ref().is_some_and(|told| error.is_like(told));
         if !std::mem::replace(&mut self.is_hushed, true) && !is_old {
-            self.told = Some(trouble.clone());
-            self.news.push(News::Failing(trouble));
+            self.told = Some(error.clone());
+            self.news.push(DeviceEvent::Failing(error));
         }
     }
 
@@ -103,14 +103,14 @@ impl Health {
         let has_expired = self.expires.take_if(|expires| *expires <= now).is_some();
         if has_expired {
             self.tell();
-            self.news.push(News::Offline);
+            self.news.push(DeviceEvent::Offline);
         }
         has_expired
     }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Trouble {
+pub enum DeviceError {
     #[error("{0}")]
     Unreachable(String),
     #[error("it closed the connection")]
@@ -127,7 +127,7 @@ pub enum Trouble {
     Refused(Exception),
 }
 
-impl Trouble {
+impl DeviceError {
     /// Whether the device has said no, so that asking again at once is of no use.
     pub fn is_final(&self) -> bool {
         use ExceptionCode::{
@@ -146,7 +146,7 @@ impl Trouble {
         matches!(self, Self::Refused(Exception { code: IllegalFunction | IllegalDataAddress, .. }))
     }
 
-    /// Whether it would be no news after `other`.
+    /// Whether it is too like `other` to be worth logging after it.
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Mismatched(own), Self::Mismatched(other)) => own.field == other.field,

@@ -4,12 +4,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::framing::{Adu, Inbox};
-use super::health::{Mismatch, News, Trouble};
-use super::outstanding::{ID_STEP, Ledger, Sent, Verdict};
+use super::framing::{Adu, ReceiveBuffer};
+use super::health::{DeviceError, DeviceEvent, Mismatch};
+use super::outstanding::{ID_STEP, Outstanding, Sent, Verdict};
 use super::request::{DeviceRequest, Reply};
-use super::station::{Errand, Station};
-use super::turns::{self, LAST_WAIT, Next, Stations, Turns, backoff};
+use super::station::{Purpose, Station};
+use super::turns::{self, Arbiter, LAST_WAIT, Next, Stations, backoff};
 use crate::config::{Framing, Line};
 use crate::engine::earliest;
 
@@ -43,9 +43,9 @@ impl Echo {
 }
 
 #[derive(Clone, Debug)]
-struct Flight {
+struct Transaction {
     station: usize,
-    errand: Errand,
+    purpose: Purpose,
     /// It only tests for an echo, and the station knows nothing of it.
     is_test: bool,
     began: Duration,
@@ -62,11 +62,11 @@ struct Flight {
 pub struct Master {
     pub line: Arc<Line>,
     pub stations: Stations,
-    turns: Turns,
+    turns: Arbiter,
     session: Session,
-    inbox: Inbox,
-    ledger: Ledger,
-    flight: Option<Flight>,
+    received: ReceiveBuffer,
+    outstanding: Outstanding,
+    in_flight: Option<Transaction>,
     transaction: u16,
     echo: Echo,
     /// Nothing is sent before this.
@@ -80,11 +80,11 @@ impl Master {
             echo: Echo::declared(&line),
             line,
             stations: Stations::new(),
-            turns: Turns::default(),
+            turns: Arbiter::default(),
             session: Session::new(),
-            inbox: Inbox::default(),
-            ledger: Ledger::default(),
-            flight: None,
+            received: ReceiveBuffer::default(),
+            outstanding: Outstanding::default(),
+            in_flight: None,
             transaction: 0,
             quiet_until: Duration::ZERO,
             must_close: false,
@@ -94,8 +94,9 @@ impl Master {
     /// See [`Station::retire`].
     pub fn retire(&mut self, id: usize, now: Duration, is_pressing: bool) {
         self.stations.entry(id).and_modify(|station| station.retire(now, is_pressing));
-        if let Some(flight) = self.flight.as_mut().filter(|flight| flight.station == id) {
-            flight.deadline = flight.deadline.min(now + LAST_WAIT / 2);
+        if let Some(in_flight) = self.in_flight.as_mut().filter(|in_flight| in_flight.station == id)
+        {
+            in_flight.deadline = in_flight.deadline.min(now + LAST_WAIT / 2);
         }
         if let SessionState::Closed(until) = &mut self.session.state {
             *until = now;
@@ -105,15 +106,15 @@ impl Master {
     /// What to do now. The stations' news should be passed on before each call.
     pub fn act(&mut self, now: Duration) -> Action {
         self.watch(now);
-        if let Some(flight) = &mut self.flight
+        if let Some(in_flight) = &mut self.in_flight
             && self
                 .stations
-                .get(&flight.station)
-                .is_some_and(|it| it.wants(Errand::Change).is_some())
+                .get(&in_flight.station)
+                .is_some_and(|it| it.wants(Purpose::Change).is_some())
         {
-            flight.deadline = flight.deadline.min(flight.hurried);
+            in_flight.deadline = in_flight.deadline.min(in_flight.hurried);
         }
-        if self.flight.as_ref().is_some_and(|flight| flight.deadline <= now) {
+        if self.in_flight.as_ref().is_some_and(|in_flight| in_flight.deadline <= now) {
             self.give_up(now);
         }
         if std::mem::take(&mut self.must_close) {
@@ -123,8 +124,9 @@ impl Master {
         if self.stations.values().any(|station| !station.health.news.is_empty()) {
             return Action::Wait(Some(now));
         }
-        let next = match (&self.flight, self.turns.next(&self.stations, now), self.session.state) {
-            (Some(flight), ..) => Some(flight.deadline),
+        let next = match (&self.in_flight, self.turns.next(&self.stations, now), self.session.state)
+        {
+            (Some(in_flight), ..) => Some(in_flight.deadline),
             (_, _, SessionState::Opening) => None,
             (_, Next::Later(next), _) => next,
             (_, Next::Now(..), SessionState::Closed(until)) if until > now => Some(until),
@@ -135,8 +137,8 @@ impl Master {
             (_, Next::Now(..), SessionState::Open) if self.quiet_until > now => {
                 Some(self.quiet_until)
             }
-            (_, Next::Now(id, errand), SessionState::Open) => {
-                return self.send(id, errand, now).map_or(Action::Wait(Some(now)), Action::Send);
+            (_, Next::Now(id, purpose), SessionState::Open) => {
+                return self.send(id, purpose, now).map_or(Action::Wait(Some(now)), Action::Send);
             }
         };
         Action::Wait(self.stations.values().map(Station::deadline).fold(next, earliest))
@@ -146,8 +148,8 @@ impl Master {
         self.stations.values_mut().for_each(|station| station.watch(now));
     }
 
-    fn send(&mut self, id: usize, errand: Errand, now: Duration) -> Option<Vec<u8>> {
-        let request = self.stations.get_mut(&id)?.next_request(errand, now)?;
+    fn send(&mut self, id: usize, purpose: Purpose, now: Duration) -> Option<Vec<u8>> {
+        let request = self.stations.get_mut(&id)?.next_request(purpose, now)?;
         let is_test = self.echo == Echo::Unknown && !request.is_read();
         let request: DeviceRequest = if is_test { request.as_read() } else { request };
         // Never 0, or a module that always answers with 0 would seem to work once.
@@ -156,22 +158,22 @@ impl Master {
         let bytes = Adu { transaction, unit: request.unit, pdu: request.pdu.clone() }.to_bytes();
 
         let station = &self.stations[&id];
-        let hurried = now + turns::patience(&self.stations, station, &request, is_test, now);
-        let deadline = match errand {
-            Errand::Poll if !is_test => hurried.max(turns::grace(&self.stations, station, now)),
+        let hurried = now + turns::reply_timeout(&self.stations, station, &request, is_test, now);
+        let deadline = match purpose {
+            Purpose::Poll if !is_test => hurried.max(turns::grace(&self.stations, station, now)),
             _ => hurried,
         };
         let memory = (deadline - now).max(2 * station.device.timeout);
-        self.ledger.add(Sent { request, transaction, at: now, memory });
+        self.outstanding.add(Sent { request, transaction, at: now, memory });
         // Half of a late TCP frame must stay, or its other half could pass for a header.
-        if transaction.is_none() || !self.inbox.has_header() {
-            self.inbox.clear();
+        if transaction.is_none() || !self.received.has_header() {
+            self.received.clear();
         }
         self.quiet_until = now + self.line.time_of(bytes.len()) + self.line.pause();
         let echo = (self.echo != Echo::Absent).then(|| bytes.clone());
-        self.flight = Some(Flight {
+        self.in_flight = Some(Transaction {
             station: id,
-            errand,
+            purpose,
             is_test,
             began: now,
             deadline,
@@ -188,7 +190,7 @@ impl Master {
         if let Err(why) = outcome {
             self.stations
                 .values_mut()
-                .for_each(|it| it.unreachable(Trouble::Unreachable(why.clone())));
+                .for_each(|it| it.unreachable(DeviceError::Unreachable(why.clone())));
             return self.end_session(now, true);
         }
         self.quiet_until = self.quiet_until.max(now + self.line.connect_delay);
@@ -199,27 +201,28 @@ impl Master {
     pub fn closed(&mut self, now: Duration) {
         self.watch(now);
         if !self.session.has_served() {
-            self.land(Err(Trouble::Closed), now);
+            self.complete(Err(DeviceError::Closed), now);
         }
         let poll = self.stations.values().map(|station| station.device.poll).min();
-        let is_habit = self.session.note_hang_up(poll.unwrap_or_default());
-        self.end_session(now, !is_habit);
+        let is_routine = self.session.note_hang_up(poll.unwrap_or_default());
+        self.end_session(now, !is_routine);
     }
 
     fn end_session(&mut self, now: Duration, may_have_rebooted: bool) {
         let pause = self.stations.values().map(Station::longest_pause).min();
         self.session.close(now, pause.unwrap_or_default());
-        self.flight = None;
+        self.in_flight = None;
         self.must_close = false;
-        self.inbox.clear();
-        self.ledger.stop_waiting();
-        // Beyond a transparent gateway, or a port, the device knows nothing of this.
+        self.received.clear();
+        self.outstanding.stop_waiting();
+        // A Modbus TCP device forgets its requests when the connection closes. Behind a transparent
+        // gateway or a serial port, it does not notice, and may still answer.
         if self.line.framing == Framing::Tcp && self.line.serial.is_none() {
-            self.ledger = Ledger::default();
+            self.outstanding = Outstanding::default();
         }
         if may_have_rebooted {
             self.echo = Echo::declared(&self.line);
-            self.stations.values_mut().for_each(|station| station.greet_again(now));
+            self.stations.values_mut().for_each(|station| station.init_again(now));
         }
     }
 
@@ -227,20 +230,20 @@ impl Master {
     pub fn receive(&mut self, bytes: &[u8], now: Duration) {
         self.watch(now);
         self.quiet_until = self.quiet_until.max(now + self.line.pause());
-        self.inbox.push(bytes);
+        self.received.push(bytes);
         if !self.hear_echo() {
             return;
         }
         while !self.must_close
-            && let Some(frame) = self.inbox.take(self.line.framing)
+            && let Some(frame) = self.received.take(self.line.framing)
         {
             // TCP has no checksum, so a reply that was cut short may have swallowed the head of the next.
             let is_spliced = frame.transaction.is_some()
-                && self.ledger.has_several()
-                && !self.inbox.is_empty()
-                && !self.inbox.has_header();
+                && self.outstanding.has_several()
+                && !self.received.is_empty()
+                && !self.received.has_header();
             if is_spliced {
-                self.land(Err(Trouble::Garbled), now);
+                self.complete(Err(DeviceError::Garbled), now);
                 self.must_close = true;
             } else {
                 self.take(&frame, now);
@@ -250,32 +253,34 @@ impl Master {
 
     /// Drops the echo of the request in flight. Says whether what follows may be a reply.
     fn hear_echo(&mut self) -> bool {
-        let Some(flight) = &mut self.flight else { return true };
-        if flight.echo.take_if(|bytes| self.inbox.skip_past(bytes)).is_none() {
-            return flight.echo.is_none() || self.echo == Echo::Unknown;
+        let Some(in_flight) = &mut self.in_flight else { return true };
+        if in_flight.echo.take_if(|bytes| self.received.skip_past(bytes)).is_none() {
+            return in_flight.echo.is_none() || self.echo == Echo::Unknown;
         }
         if std::mem::replace(&mut self.echo, Echo::Present) == Echo::Unknown {
-            self.stations.entry(flight.station).and_modify(|it| it.health.news.push(News::Echoing));
+            self.stations
+                .entry(in_flight.station)
+                .and_modify(|it| it.health.news.push(DeviceEvent::Echoing));
         }
         true
     }
 
     fn take(&mut self, frame: &Adu, now: Duration) {
-        let (verdict, sure) = self.ledger.settle(frame, now);
+        let (verdict, sure) = self.outstanding.settle(frame, now);
         if let Some(Sent { request, at, .. }) = sure {
             let own = self.stations.values_mut().filter(|it| it.device.unit == request.unit);
-            own.for_each(|station| station.pace.note(request.function(), now - at));
+            own.for_each(|station| station.reply_times.note(request.function(), now - at));
         }
         match verdict {
             Verdict::Answer(reply) => self.answer(reply, now),
-            Verdict::Doubtful => drop(self.end_flight()),
+            Verdict::Doubtful => drop(self.end_transaction()),
             Verdict::Late => {}
             Verdict::Stray(mismatch) => {
-                let Some(flight) = &mut self.flight else { return };
-                flight.stray = Some(mismatch.clone());
+                let Some(in_flight) = &mut self.in_flight else { return };
+                in_flight.stray = Some(mismatch.clone());
                 self.stations
-                    .entry(flight.station)
-                    .and_modify(|it| it.health.notice(Trouble::Mismatched(mismatch)));
+                    .entry(in_flight.station)
+                    .and_modify(|it| it.health.notice(DeviceError::Mismatched(mismatch)));
             }
         }
     }
@@ -283,12 +288,12 @@ impl Master {
     fn answer(&mut self, reply: Reply, now: Duration) {
         self.session.hear(now);
         self.note_no_echo();
-        self.land(reply.map_err(Trouble::Refused), now);
+        self.complete(reply.map_err(DeviceError::Refused), now);
     }
 
     /// The request in flight is over. If it has not come back by now, it never will.
     fn note_no_echo(&mut self) {
-        if self.flight.as_ref().is_some_and(|flight| flight.echo.is_some()) {
+        if self.in_flight.as_ref().is_some_and(|in_flight| in_flight.echo.is_some()) {
             self.echo =
                 if self.echo == Echo::Unknown { Echo::Absent } else { Echo::declared(&self.line) };
         }
@@ -296,18 +301,18 @@ impl Master {
 
     /// No reply has come in time.
     fn give_up(&mut self, now: Duration) {
-        let Some(flight) = self.flight.clone() else { return };
-        let station = self.stations.get(&flight.station);
-        let trouble = match flight.stray {
-            Some(mismatch) => Trouble::Mismatched(mismatch),
-            None if flight.echo.is_some() && self.echo == Echo::Present => Trouble::NoEcho,
-            None if !self.inbox.is_empty() => Trouble::Garbled,
-            None => self.silence(station, flight.deadline - flight.began),
+        let Some(in_flight) = self.in_flight.clone() else { return };
+        let station = self.stations.get(&in_flight.station);
+        let error = match in_flight.stray {
+            Some(mismatch) => DeviceError::Mismatched(mismatch),
+            None if in_flight.echo.is_some() && self.echo == Echo::Present => DeviceError::NoEcho,
+            None if !self.received.is_empty() => DeviceError::Garbled,
+            None => self.silence(station, in_flight.deadline - in_flight.began),
         };
         // A slow reply may yet come on this connection, so it is kept for as long as that would help.
         let limit = |it: &Station| {
             if it.is_retiring() {
-                LAST_WAIT.max(flight.deadline - flight.began)
+                LAST_WAIT.max(in_flight.deadline - in_flight.began)
             } else {
                 it.device.timeout
             }
@@ -318,18 +323,18 @@ impl Master {
             .map(limit)
             .min()
             .is_some_and(|it| self.session.heard + it <= now);
-        let is_cut = self.line.framing == Framing::Tcp && self.inbox.has_header();
-        self.must_close = self.line.serial.is_none() && (is_dead || is_cut) && !flight.is_test;
+        let is_cut = self.line.framing == Framing::Tcp && self.received.has_header();
+        self.must_close = self.line.serial.is_none() && (is_dead || is_cut) && !in_flight.is_test;
         if is_cut {
-            self.inbox.clear();
+            self.received.clear();
         }
         self.note_no_echo();
-        self.land(Err(trouble), now);
+        self.complete(Err(error), now);
     }
 
-    fn silence(&self, station: Option<&Station>, waited: Duration) -> Trouble {
+    fn silence(&self, station: Option<&Station>, waited: Duration) -> DeviceError {
         let hint = match (self.line.serial, self.line.framing) {
-            _ if station.is_some_and(|station| station.pace.has_answered()) => "",
+            _ if station.is_some_and(|station| station.reply_times.has_answered()) => "",
             (Some(_), _) => {
                 ", and it has never answered: check `unit`, `baud`, `parity`, and that A and B are not swapped"
             }
@@ -340,33 +345,37 @@ impl Master {
                 ", and it has never answered: check `unit`, `framing`, and the gateway's own baud rate and parity"
             }
         };
-        // On a line of its own this is told only once the whole timeout has passed.
+        // A device with a line of its own is reported only after its whole timeout, so that is the
+        // time to name.
         let timeout = station.filter(|_| self.stations.len() == 1).map(|it| it.device.timeout);
-        Trouble::Silent {
+        DeviceError::Silent {
             waited: timeout.unwrap_or(Duration::from_millis(waited.as_millis() as u64)),
             hint,
         }
     }
 
-    fn end_flight(&mut self) -> Option<Flight> {
-        self.ledger.stop_waiting();
-        self.flight.take()
+    fn end_transaction(&mut self) -> Option<Transaction> {
+        self.outstanding.stop_waiting();
+        self.in_flight.take()
     }
 
     /// Gives the request in flight its outcome.
-    fn land(&mut self, outcome: Result<Vec<u16>, Trouble>, now: Duration) {
-        let Some(flight) = self.end_flight().filter(|flight| !flight.is_test) else { return };
-        let Some(station) = self.stations.get_mut(&flight.station) else { return };
+    fn complete(&mut self, outcome: Result<Vec<u16>, DeviceError>, now: Duration) {
+        let Some(in_flight) = self.end_transaction().filter(|in_flight| !in_flight.is_test) else {
+            return;
+        };
+        let Some(station) = self.stations.get_mut(&in_flight.station) else { return };
         match outcome {
             Ok(values) => station.answered(values, now),
-            Err(trouble) => station.failed(trouble, now),
+            Err(error) => station.failed(error, now),
         }
-        self.turns.note((flight.station, station), flight.errand, flight.began, now);
+        self.turns.note((in_flight.station, station), in_flight.purpose, in_flight.began, now);
     }
 }
 
-/// After this many brief connections in a row, hanging up is the module's habit, and no reboot.
-const HABIT: u32 = 2;
+/// After this many brief connections in a row, the module is taken to hang up routinely, and not
+/// to have rebooted.
+const BRIEF_CONNECTIONS: u32 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SessionState {
@@ -429,10 +438,10 @@ impl Session {
         self.replies = 0;
     }
 
-    /// The module has hung up. Says whether that is just its habit.
+    /// The module has hung up. Says whether it does that routinely.
     pub fn note_hang_up(&mut self, poll: Duration) -> bool {
         let is_brief = self.replies == 1 || (self.has_served() && self.heard - self.opened < poll);
-        self.brief = if is_brief { HABIT.min(self.brief + 1) } else { 0 };
-        self.brief == HABIT
+        self.brief = if is_brief { BRIEF_CONNECTIONS.min(self.brief + 1) } else { 0 };
+        self.brief == BRIEF_CONNECTIONS
     }
 }

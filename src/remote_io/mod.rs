@@ -26,7 +26,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout_at};
 use tracing::{error, info, warn};
 
-use self::health::{ECHOING, News};
+use self::health::{DeviceEvent, ECHOING};
 use self::master::Master;
 pub use self::probe::probe;
 use self::station::Station;
@@ -218,7 +218,7 @@ impl Worker {
     fn pass_on_news(&mut self) {
         for (id, station) in &mut self.master.stations {
             for news in station.health.news.drain(..) {
-                if let News::Unsafe(_) = news {
+                if let DeviceEvent::Unsafe(_) = news {
                     self.unsafe_devices.push(station.device.name.clone());
                 }
                 pass_on(&self.controller, &self.ports[id], news);
@@ -242,43 +242,43 @@ async fn any_change(ports: &mut BTreeMap<usize, Port>) {
     select_all(changes).await;
 }
 
-fn pass_on(controller: &Controller, port: &Port, news: News) {
+fn pass_on(controller: &Controller, port: &Port, news: DeviceEvent) {
     let device = &port.device.name;
     let address = &port.device.line.address;
     match &news {
-        News::Failing(why) => port.note_trouble(controller, Some(why.to_string())),
-        News::Online | News::Recovered => port.note_trouble(controller, None),
+        DeviceEvent::Failing(why) => port.note_error(controller, Some(why.to_string())),
+        DeviceEvent::Online | DeviceEvent::Recovered => port.note_error(controller, None),
         _ => {}
     }
     match news {
-        News::Read(blocks) => port.sense(controller, &blocks),
-        News::Good => {
+        DeviceEvent::Read(blocks) => port.sense(controller, &blocks),
+        DeviceEvent::Good => {
             controller.stats.exchanges.increment();
             port.online(controller);
         }
-        News::Failed => {
+        DeviceEvent::Failed => {
             controller.stats.failed_exchanges.increment();
             port.failed(controller);
         }
-        News::Failing(why) => warn!(device, address, "device is failing: {why}"),
-        News::Online => info!(device, address, "device is online"),
-        News::Recovered => info!(device, "device answers again"),
-        News::Offline => {
+        DeviceEvent::Failing(why) => warn!(device, address, "device is failing: {why}"),
+        DeviceEvent::Online => info!(device, address, "device is online"),
+        DeviceEvent::Recovered => info!(device, "device answers again"),
+        DeviceEvent::Offline => {
             let timeout = duration::show(port.device.timeout);
             warn!(device, "device is offline: no whole good exchange for {timeout}");
             port.offline(controller);
         }
-        News::GreetingSkipped(why) => {
+        DeviceEvent::InitWriteSkipped(why) => {
             warn!(
                 device,
                 "going on without a write of on_connect, which it has taken before: {why}"
             );
         }
-        News::Echoing => {
+        DeviceEvent::Echoing => {
             warn!(device, address, "{ECHOING}");
         }
-        News::Safe => info!(device, "device has the safe pattern"),
-        News::Unsafe(why) => {
+        DeviceEvent::Safe => info!(device, "device has the safe pattern"),
+        DeviceEvent::Unsafe(why) => {
             let why = why.map_or("it did not answer in time".into(), |why| why.to_string());
             error!(device, "device could not be sent the safe pattern: {why}");
         }

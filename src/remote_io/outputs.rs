@@ -4,10 +4,10 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::health::Trouble;
+use super::health::DeviceError;
 use super::request::BlockWrite;
 use crate::config::{Device, RemoteTable};
-use crate::runtime::Shown;
+use crate::runtime::OutputImage;
 
 /// The addresses that one request writes.
 #[derive(Clone, Debug)]
@@ -65,7 +65,7 @@ impl Chunk {
 
 /// One write that is owed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Chore {
+pub enum PendingWrite {
     /// The first of the addresses that a reload took out of the file.
     Abandon,
     /// A chunk that is not as it should be.
@@ -77,19 +77,19 @@ pub enum Chore {
 #[derive(Clone, Debug)]
 pub struct Outputs {
     device: Arc<Device>,
-    shown: Shown,
+    shown: OutputImage,
     chunks: Vec<Chunk>,
     /// Safe values that are due to addresses which a reload took out of the file.
     abandoned: VecDeque<BlockWrite>,
     /// Whether `changes` must be worked out again.
     is_stale: bool,
-    changes: VecDeque<Chore>,
+    changes: VecDeque<PendingWrite>,
     /// The chunks that polls have yet to write in this turn round them all.
     rewrites: VecDeque<usize>,
 }
 
 /// The values for each request that writes `shown`, and how many registers hold each value.
-fn encode(device: &Device, shown: &Shown, now: Duration) -> Vec<(BlockWrite, Option<usize>)> {
+fn encode(device: &Device, shown: &OutputImage, now: Duration) -> Vec<(BlockWrite, Option<usize>)> {
     let mut bits = shown.bits.as_slice();
     let mut setpoints = shown.setpoints.as_slice();
     let mut writes = Vec::new();
@@ -120,7 +120,7 @@ fn addresses(write: &BlockWrite) -> impl Iterator<Item = (RemoteTable, u16)> {
 
 impl Outputs {
     pub fn new(device: Arc<Device>) -> Self {
-        let shown = Shown::safe(&device);
+        let shown = OutputImage::safe(&device);
         let chunk = |(safe, words): (BlockWrite, Option<usize>)| Chunk {
             wanted: safe.values.clone(),
             sent: safe.values.clone(),
@@ -165,7 +165,7 @@ impl Outputs {
     }
 
     /// Takes what the outputs should be, and says whether that has changed.
-    pub fn show(&mut self, shown: &Shown) -> bool {
+    pub fn show(&mut self, shown: &OutputImage) -> bool {
         let has_changed = self.shown != *shown;
         if has_changed {
             self.shown.clone_from(shown);
@@ -209,40 +209,41 @@ impl Outputs {
             changes.extend((!chunk.is_current()).then(|| (index, chunk.effect())));
         }
         changes.sort_by_key(|&(_, (turns_off, turns_on))| (!turns_off, turns_on));
-        self.changes.extend(self.abandoned.iter().map(|_| Chore::Abandon));
+        self.changes.extend(self.abandoned.iter().map(|_| PendingWrite::Abandon));
         for (chunk, (turns_off, turns_on)) in changes {
-            self.changes.push_back(Chore::Change { chunk, turns_off, turns_on });
+            self.changes.push_back(PendingWrite::Change { chunk, turns_off, turns_on });
         }
     }
 
-    pub fn next_change(&mut self) -> Option<(Chore, BlockWrite)> {
-        let chore = *self.changes.front()?;
-        match chore {
-            Chore::Abandon => Some((chore, self.abandoned.front()?.clone())),
-            Chore::Change { chunk, .. } | Chore::Rewrite(chunk) => {
-                Some((chore, self.chunks[chunk].send()))
+    pub fn next_change(&mut self) -> Option<(PendingWrite, BlockWrite)> {
+        let pending = *self.changes.front()?;
+        match pending {
+            PendingWrite::Abandon => Some((pending, self.abandoned.front()?.clone())),
+            PendingWrite::Change { chunk, .. } | PendingWrite::Rewrite(chunk) => {
+                Some((pending, self.chunks[chunk].send()))
             }
         }
     }
 
-    pub fn next_rewrite(&mut self) -> Option<(Chore, BlockWrite)> {
-        // One that is not current was refused, or held back, as a change.
+    pub fn next_rewrite(&mut self) -> Option<(PendingWrite, BlockWrite)> {
+        // A chunk that is out of date was refused or held back as a change, and must not slip
+        // through as a rewrite.
         self.rewrites.retain(|&chunk| self.chunks[chunk].is_current());
         let chunk = *self.rewrites.front()?;
         Some((
-            Chore::Rewrite(chunk),
+            PendingWrite::Rewrite(chunk),
             BlockWrite { values: self.chunks[chunk].sent.clone(), ..self.chunks[chunk].safe },
         ))
     }
 
-    pub fn accepted(&mut self, chore: Chore) {
-        match chore {
-            Chore::Abandon => drop(self.abandoned.pop_front()),
-            Chore::Change { chunk, .. } | Chore::Rewrite(chunk) => {
+    pub fn accepted(&mut self, pending: PendingWrite) {
+        match pending {
+            PendingWrite::Abandon => drop(self.abandoned.pop_front()),
+            PendingWrite::Change { chunk, .. } | PendingWrite::Rewrite(chunk) => {
                 self.chunks[chunk].is_sure = true
             }
         }
-        self.strike_off(chore);
+        self.strike_off(pending);
     }
 
     /// A write is to be tried again, with the outputs as they will then be.
@@ -252,22 +253,23 @@ impl Outputs {
     }
 
     /// A write is left until the next poll.
-    pub fn give_up(&mut self, chore: Chore, trouble: &Trouble) {
-        self.strike_off(chore);
-        match chore {
-            Chore::Abandon if trouble.is_for_no_address() => drop(self.abandoned.pop_front()),
-            Chore::Abandon => self.abandoned.rotate_left(1),
+    pub fn give_up(&mut self, pending: PendingWrite, error: &DeviceError) {
+        self.strike_off(pending);
+        match pending {
+            PendingWrite::Abandon if error.is_for_no_address() => drop(self.abandoned.pop_front()),
+            PendingWrite::Abandon => self.abandoned.rotate_left(1),
             // If an output could not be turned off, none may be turned on in its place.
-            Chore::Change { turns_off: true, .. } => {
-                self.changes.retain(|it| !matches!(it, Chore::Change { turns_on: true, .. }));
+            PendingWrite::Change { turns_off: true, .. } => {
+                self.changes
+                    .retain(|it| !matches!(it, PendingWrite::Change { turns_on: true, .. }));
             }
-            Chore::Change { .. } | Chore::Rewrite(_) => {}
+            PendingWrite::Change { .. } | PendingWrite::Rewrite(_) => {}
         }
     }
 
-    fn strike_off(&mut self, chore: Chore) {
-        self.changes.pop_front_if(|first| *first == chore);
-        if let Chore::Change { chunk, .. } | Chore::Rewrite(chunk) = chore {
+    fn strike_off(&mut self, pending: PendingWrite) {
+        self.changes.pop_front_if(|first| *first == pending);
+        if let PendingWrite::Change { chunk, .. } | PendingWrite::Rewrite(chunk) = pending {
             self.rewrites.retain(|own| *own != chunk);
         }
     }

@@ -55,7 +55,7 @@ pub enum Verdict {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Ledger {
+pub struct Outstanding {
     /// Oldest first.
     open: Vec<Sent>,
     /// Whether the last of them is still being waited for.
@@ -66,7 +66,7 @@ pub struct Ledger {
     last_frame: Option<Adu>,
 }
 
-impl Ledger {
+impl Outstanding {
     pub fn add(&mut self, sent: Sent) {
         let since =
             |old: &Sent| self.heard.get(&old.request.unit).map_or(old.at, |it| old.at.max(*it));
@@ -108,7 +108,8 @@ impl Ledger {
             Some(latest) if fits(&latest) => Verdict::Doubtful,
             _ => Verdict::Late,
         };
-        // With ids, the other tries of a request that has been answered need no guard.
+        // With transaction ids, a late reply to an earlier try cannot be mistaken, so those tries
+        // can be forgotten.
         let is_done = matches!(verdict, Verdict::Answer(_)) && since[0].id().is_some();
         self.heard.insert(unit, now);
         let later = self.open.split_off(first + 1);

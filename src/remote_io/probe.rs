@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::health::{ECHOING, News};
+use super::health::{DeviceEvent, ECHOING};
 use super::master::Master;
 use super::station::Station;
 use super::transport::Wire;
@@ -21,9 +21,9 @@ pub async fn probe(device: &Device, mut remark: impl FnMut(&str)) -> Result<Vec<
         wire.work(&mut master, || epoch.elapsed()).await;
         for news in master.stations.values_mut().flat_map(|it| it.health.news.drain(..)) {
             match news {
-                News::Read(blocks) => break 'exchange Ok(blocks),
-                News::Failing(why) => break 'exchange Err(why.to_string()),
-                News::Echoing => remark(ECHOING),
+                DeviceEvent::Read(blocks) => break 'exchange Ok(blocks),
+                DeviceEvent::Failing(why) => break 'exchange Err(why.to_string()),
+                DeviceEvent::Echoing => remark(ECHOING),
                 _ => {}
             }
         }

@@ -1,7 +1,7 @@
 //! A request to a device, and which replies it accepts.
 
 use super::health::{Exception, Mismatch};
-use crate::config::{Device, Greeting, RemoteTable, Tolerance};
+use crate::config::{Device, InitWrite, RemoteTable, Tolerance};
 
 const EXCEPTION: u8 = 0x80;
 const COIL_ON: u16 = 0xFF00;
@@ -19,11 +19,11 @@ pub struct BlockWrite {
     pub single: bool,
 }
 
-impl From<Greeting> for BlockWrite {
-    fn from(greeting: Greeting) -> Self {
-        let (table, at, value) = match greeting {
-            Greeting::Register(at, value) => (RemoteTable::Holding, at, value),
-            Greeting::Coil(at, on) => (RemoteTable::Coil, at, on.into()),
+impl From<InitWrite> for BlockWrite {
+    fn from(init_write: InitWrite) -> Self {
+        let (table, at, value) = match init_write {
+            InitWrite::Register(at, value) => (RemoteTable::Holding, at, value),
+            InitWrite::Coil(at, on) => (RemoteTable::Coil, at, on.into()),
         };
         Self { table, at, values: vec![value], single: true }
     }

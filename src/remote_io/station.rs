@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::health::{Health, News, Trouble};
-use super::outputs::{Chore, Outputs};
+use super::health::{DeviceError, DeviceEvent, Health};
+use super::outputs::{Outputs, PendingWrite};
 use super::request::{BlockWrite, DeviceRequest};
-use super::turns::{Pace, backoff};
-use crate::config::{Device, Greeting};
-use crate::runtime::Shown;
+use super::turns::{ReplyTimes, backoff};
+use crate::config::{Device, InitWrite};
+use crate::runtime::OutputImage;
 
 /// How long a device is given for its safe pattern, when that cannot go on for ever.
 pub const RETIREMENT: Duration = Duration::from_millis(1900);
@@ -19,7 +19,7 @@ const SHORT_PAUSE: Duration = Duration::from_millis(100);
 
 /// What a device wants the line for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Errand {
+pub enum Purpose {
     /// Outputs that have changed, or its safe pattern.
     Change,
     Poll,
@@ -28,9 +28,9 @@ pub enum Errand {
 /// What the request in flight is for.
 #[derive(Clone, Copy, Debug)]
 enum Job {
-    Greet,
+    Init,
     Read,
-    Write(Chore),
+    Write(PendingWrite),
     MakeSafe,
 }
 
@@ -56,16 +56,16 @@ struct Retirement {
 pub struct Station {
     pub device: Arc<Device>,
     pub health: Health,
-    pub pace: Pace,
+    pub reply_times: ReplyTimes,
     outputs: Outputs,
-    greeter: Greeter,
+    init: InitSequence,
     job: Option<Job>,
     poll: Option<Poll>,
     /// When the poll that is under way fell due, or else when the next does.
     due: Duration,
     /// When the one after that may begin.
     next_due: Duration,
-    /// Outputs follow changes only once the device has been greeted and read.
+    /// Outputs follow changes only once the device has had `on_connect`, and has been read.
     is_ready: bool,
     /// From a failed read until a poll's reads are all good, no output is turned on.
     is_restrained: bool,
@@ -83,8 +83,8 @@ impl Station {
             outputs: Outputs::new(Arc::clone(&device)),
             device,
             health: Health::default(),
-            pace: Pace::default(),
-            greeter: Greeter::default(),
+            reply_times: ReplyTimes::default(),
+            init: InitSequence::default(),
             job: None,
             poll: None,
             due: now,
@@ -100,7 +100,7 @@ impl Station {
     }
 
     /// Takes what its outputs should be.
-    pub fn show(&mut self, shown: &Shown) {
+    pub fn show(&mut self, shown: &OutputImage) {
         let has_changed = self.outputs.show(shown);
         if let Some(poll) = &mut self.poll {
             poll.is_overtaken |= has_changed && poll.has_written;
@@ -110,7 +110,7 @@ impl Station {
     /// Takes the same device, from a reloaded file.
     pub fn rewire(&mut self, device: Arc<Device>, now: Duration) {
         if device.on_connect != self.device.on_connect {
-            self.greeter = Greeter::default();
+            self.init = InitSequence::default();
         }
         self.outputs.rewire(Arc::clone(&device));
         self.device = device;
@@ -119,9 +119,9 @@ impl Station {
     }
 
     /// The device may have rebooted.
-    pub fn greet_again(&mut self, now: Duration) {
+    pub fn init_again(&mut self, now: Duration) {
         if !self.device.on_connect.is_empty() {
-            self.greeter.restart();
+            self.init.restart();
             self.start_over(now);
         }
     }
@@ -187,9 +187,9 @@ impl Station {
     pub fn watch(&mut self, now: Duration) {
         match &self.retirement {
             _ if self.is_done => {}
-            Some(retirement) if retirement.writes.is_empty() => self.finish(News::Safe),
+            Some(retirement) if retirement.writes.is_empty() => self.finish(DeviceEvent::Safe),
             Some(retirement) if retirement.deadline.is_some_and(|deadline| deadline <= now) => {
-                self.finish(News::Unsafe(self.health.trouble().cloned()));
+                self.finish(DeviceEvent::Unsafe(self.health.error().cloned()));
             }
             Some(_) => {}
             None => {
@@ -202,57 +202,61 @@ impl Station {
         }
     }
 
-    fn finish(&mut self, news: News) {
+    fn finish(&mut self, news: DeviceEvent) {
         self.is_done = true;
         self.health.news.push(news);
     }
 
-    /// From when it wants the line for an errand, if it does.
-    pub fn wants(&self, errand: Errand) -> Option<Duration> {
-        match errand {
+    /// From when it wants the line for this purpose, if it does.
+    pub fn wants(&self, purpose: Purpose) -> Option<Duration> {
+        match purpose {
             _ if self.is_done => None,
-            Errand::Change if self.is_retiring() => Some(self.idle_until),
-            Errand::Change => {
+            Purpose::Change if self.is_retiring() => Some(self.idle_until),
+            Purpose::Change => {
                 (self.is_ready && self.outputs.may_have_change()).then_some(self.idle_until)
             }
-            Errand::Poll => (!self.is_retiring()).then_some(self.due.max(self.idle_until)),
+            Purpose::Poll => (!self.is_retiring()).then_some(self.due.max(self.idle_until)),
         }
     }
 
     /// Its next request, unless it turns out to have none. Until that has an outcome, it gives the same again.
-    pub fn next_request(&mut self, errand: Errand, now: Duration) -> Option<DeviceRequest> {
-        if errand == Errand::Poll && self.poll.is_none() {
+    pub fn next_request(&mut self, purpose: Purpose, now: Duration) -> Option<DeviceRequest> {
+        if purpose == Purpose::Poll && self.poll.is_none() {
             self.begin_poll(now);
             return None;
         }
         let device = Arc::clone(&self.device);
-        let (job, write) = if let Some(greeting) = self.greeter.next(&device.on_connect) {
+        let (job, write) = if let Some(init_write) = self.init.next(&device.on_connect) {
             self.health.begin_exchange();
-            (Job::Greet, greeting.into())
+            (Job::Init, init_write.into())
         } else if let Some(retirement) = &self.retirement {
             (Job::MakeSafe, retirement.writes.front()?.clone())
         } else if let Some(poll) =
-            self.poll.as_ref().filter(|it| errand == Errand::Poll && !it.is_writing)
+            self.poll.as_ref().filter(|it| purpose == Purpose::Poll && !it.is_writing)
         {
             let block = device.reads.get(poll.read.len())?;
             self.job = Some(Job::Read);
             return Some(DeviceRequest::read(&device, block.table, block.at, block.span().len()));
         } else {
-            let (chore, write) = self.next_write(errand, now)?;
+            let (pending, write) = self.next_write(purpose, now)?;
             self.was_written = true;
             if let Some(poll) = &mut self.poll {
                 poll.has_written |= poll.is_writing;
             }
-            (Job::Write(chore), write)
+            (Job::Write(pending), write)
         };
         self.job = Some(job);
         Some(DeviceRequest::write(&device, &write))
     }
 
-    fn next_write(&mut self, errand: Errand, now: Duration) -> Option<(Chore, BlockWrite)> {
+    fn next_write(
+        &mut self,
+        purpose: Purpose,
+        now: Duration,
+    ) -> Option<(PendingWrite, BlockWrite)> {
         self.outputs.plan(now, self.is_restrained);
         let mut next = self.outputs.next_change();
-        if next.is_none() && errand == Errand::Poll {
+        if next.is_none() && purpose == Purpose::Poll {
             next = self.outputs.next_rewrite();
             if next.is_none() {
                 self.end_poll(now);
@@ -268,29 +272,30 @@ impl Station {
             .unwrap_or(now + self.device.poll);
         self.health.begin_exchange();
         if !self.health.is_online() {
-            self.greeter.repeat(&self.device.on_connect, now);
-            self.is_ready &= self.greeter.next(&self.device.on_connect).is_none();
+            self.init.repeat(&self.device.on_connect, now);
+            self.is_ready &= self.init.next(&self.device.on_connect).is_none();
         }
         self.advance(now);
     }
 
     /// Moves a poll on as far as it goes with no request.
     fn advance(&mut self, now: Duration) {
-        let is_greeted = self.greeter.next(&self.device.on_connect).is_none();
-        let Some(poll) = self.poll.as_mut().filter(|_| is_greeted) else { return };
+        let is_initialised = self.init.next(&self.device.on_connect).is_none();
+        let Some(poll) = self.poll.as_mut().filter(|_| is_initialised) else { return };
         if !poll.is_writing && poll.read.len() == self.device.reads.len() {
             let read: Option<Vec<Vec<u16>>> = poll.read.drain(..).collect();
             poll.is_writing = true;
             self.is_ready = true;
             self.is_restrained = read.is_none();
             poll.has_failed |= read.is_none();
-            self.health.news.extend(read.map(News::Read));
+            self.health.news.extend(read.map(DeviceEvent::Read));
             self.outputs.refresh();
             if self.device.writes.is_empty() {
                 self.outputs.plan(now, self.is_restrained);
             }
         }
-        // Changes that come after its first write are no part of it, or a quick drum would keep it from ending.
+        // Changes that come after a poll's first write are left to later. Otherwise a quick drum
+        // would keep the poll from ever ending, and the device would go offline.
         let is_written =
             !self.outputs.is_changing() && (poll.has_written || !self.outputs.may_have_change());
         if poll.is_writing && is_written && (poll.is_overtaken || !self.outputs.has_rewrite()) {
@@ -301,7 +306,7 @@ impl Station {
     fn end_poll(&mut self, now: Duration) {
         if self.poll.take().is_some_and(|poll| !poll.has_failed) {
             self.health.succeeded(now + self.device.timeout);
-            self.greeter.succeeded();
+            self.init.succeeded();
         }
         self.due = self.next_due.max(now);
     }
@@ -311,9 +316,9 @@ impl Station {
         self.failures = 0;
         let Some(job) = self.job.take() else { return };
         match (job, &mut self.poll, &mut self.retirement) {
-            (Job::Greet, ..) => self.greeter.advance(&self.device.on_connect, now),
+            (Job::Init, ..) => self.init.advance(&self.device.on_connect, now),
             (Job::Read, Some(poll), _) => poll.read.push(Some(values)),
-            (Job::Write(chore), ..) => self.outputs.accepted(chore),
+            (Job::Write(pending), ..) => self.outputs.accepted(pending),
             (Job::MakeSafe, _, Some(retirement)) => drop(retirement.writes.pop_front()),
             _ => {}
         }
@@ -323,24 +328,23 @@ impl Station {
     }
 
     /// The request in flight has failed. A device that is online is asked again, unless it has said no.
-    pub fn failed(&mut self, trouble: Trouble, now: Duration) {
+    pub fn failed(&mut self, error: DeviceError, now: Duration) {
         let Some(job) = self.job.take() else { return };
-        self.failures =
-            if trouble.is_final() && !self.is_retiring() { 0 } else { self.failures + 1 };
-        self.back_off(&trouble, now);
-        let retries = self.health.is_online() && !trouble.is_final();
+        self.failures = if error.is_final() && !self.is_retiring() { 0 } else { self.failures + 1 };
+        self.back_off(&error, now);
+        let retries = self.health.is_online() && !error.is_final();
         match (job, &mut self.retirement) {
-            (Job::Greet, Some(_)) => self.greeter.advance(&self.device.on_connect, now),
+            (Job::Init, Some(_)) => self.init.advance(&self.device.on_connect, now),
             // One write that is refused must not keep the others from being made.
             (_, Some(retirement)) => retirement.writes.rotate_left(1),
-            (Job::Greet, None) if trouble.is_final() && self.greeter.was_accepted() => {
-                self.health.news.push(News::GreetingSkipped(trouble));
-                self.greeter.advance(&self.device.on_connect, now);
+            (Job::Init, None) if error.is_final() && self.init.was_accepted() => {
+                self.health.news.push(DeviceEvent::InitWriteSkipped(error));
+                self.init.advance(&self.device.on_connect, now);
                 return self.advance(now);
             }
-            (Job::Greet, None) if trouble.is_final() => {
-                self.greeter.restart();
-                self.idle_until = self.greeter.begin_pause(now);
+            (Job::Init, None) if error.is_final() => {
+                self.init.restart();
+                self.idle_until = self.init.begin_pause(now);
             }
             (Job::Read, None) => {
                 self.is_restrained = true;
@@ -355,26 +359,26 @@ impl Station {
                     poll.has_written = false;
                 }
             }
-            (Job::Write(chore), None) => {
-                self.outputs.give_up(chore, &trouble);
+            (Job::Write(pending), None) => {
+                self.outputs.give_up(pending, &error);
                 if let Some(poll) = &mut self.poll {
                     poll.has_failed = true;
                 }
             }
-            (Job::Greet | Job::MakeSafe, None) => {}
+            (Job::Init | Job::MakeSafe, None) => {}
         }
-        self.health.failed(trouble);
+        self.health.failed(error);
         if !self.is_retiring() {
             self.advance(now);
         }
     }
 
     /// Waiting for a reply that never came is pause enough. From the second such wait on, other devices go first.
-    fn back_off(&mut self, trouble: &Trouble, now: Duration) {
+    fn back_off(&mut self, error: &DeviceError, now: Duration) {
         if self.failures == 0 {
             return;
         }
-        if matches!(trouble, Trouble::Refused(_) | Trouble::Closed) {
+        if matches!(error, DeviceError::Refused(_) | DeviceError::Closed) {
             self.idle_until = now + backoff(self.failures, self.longest_pause());
         } else if self.failures > 1 {
             self.idle_until = now;
@@ -391,19 +395,19 @@ impl Station {
     }
 
     /// Its line cannot be opened.
-    pub fn unreachable(&mut self, trouble: Trouble) {
+    pub fn unreachable(&mut self, error: DeviceError) {
         self.health.begin_exchange();
-        self.health.failed(trouble);
+        self.health.failed(error);
     }
 }
 
-/// A device that stays offline is greeted ever more seldom, as some registers wear out.
+/// A device that stays offline is sent `on_connect` ever more seldom, as some registers wear out.
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
 /// The first pause is as long as if it had failed this often.
 const HEAD_START: u32 = 4;
 
 #[derive(Clone, Debug, Default)]
-pub struct Greeter {
+pub struct InitSequence {
     /// How many of the writes are done.
     done: usize,
     /// Whether the device has ever accepted them all.
@@ -413,8 +417,8 @@ pub struct Greeter {
     idle_until: Duration,
 }
 
-impl Greeter {
-    pub fn next(&self, all: &[Greeting]) -> Option<Greeting> {
+impl InitSequence {
+    pub fn next(&self, all: &[InitWrite]) -> Option<InitWrite> {
         all.get(self.done).copied()
     }
 
@@ -422,7 +426,7 @@ impl Greeter {
         self.was_accepted
     }
 
-    pub fn advance(&mut self, all: &[Greeting], now: Duration) {
+    pub fn advance(&mut self, all: &[InitWrite], now: Duration) {
         self.done += 1;
         if self.done == all.len() {
             self.was_accepted = true;
@@ -441,8 +445,9 @@ impl Greeter {
         self.idle_until
     }
 
-    /// Starts again, if it is done and has rested. A tripped watchdog may refuse all else until then.
-    pub fn repeat(&mut self, all: &[Greeting], now: Duration) {
+    /// Starts the writes again, if they are done and the pause is over. A module whose watchdog has
+    /// tripped may refuse all else until it has had them.
+    pub fn repeat(&mut self, all: &[InitWrite], now: Duration) {
         if self.done >= all.len() && self.idle_until <= now {
             self.restart();
         }

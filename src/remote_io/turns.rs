@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::request::DeviceRequest;
-use super::station::{Errand, Station};
+use super::station::{Purpose, Station};
 
 /// A device that is offline may take one part in this many of a line that others are using.
 const SHARE: u32 = 8;
@@ -34,7 +34,7 @@ enum Priority {
 /// A device that wants the line.
 struct Bid {
     id: usize,
-    errand: Errand,
+    purpose: Purpose,
     rank: Priority,
     /// Since when it has wanted it.
     since: Duration,
@@ -45,27 +45,28 @@ struct Bid {
 /// Who goes next.
 #[derive(Clone, Copy, Debug)]
 pub enum Next {
-    /// This device, for this errand.
-    Now(usize, Errand),
+    /// This device, for this purpose.
+    Now(usize, Purpose),
     /// Nobody until then, if ever.
     Later(Option<Duration>),
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Turns {
+pub struct Arbiter {
     /// The devices that have written a change since the last request of any poll.
     changed: BTreeSet<usize>,
     /// No device that is offline and silent is tried before this, while another works.
     spared_until: Duration,
 }
 
-impl Turns {
+impl Arbiter {
     /// Who goes now, or else when anyone next will.
     pub fn next(&self, stations: &Stations, now: Duration) -> Next {
         let any_works = stations.values().any(|it| it.health.is_online() && !it.is_retiring());
         let mut claims: Vec<Bid> = Vec::new();
         for (&id, station) in stations {
-            // One that a reload has renamed must not get its old name's safe pattern last.
+            // If a reload renames a device, the old name's safe pattern is sent first. Otherwise it
+            // would overwrite the new name's outputs.
             let is_forerunner =
                 |other: &Station| other.is_retiring() && other.device.unit == station.device.unit;
             if !station.is_retiring() && stations.values().any(is_forerunner) {
@@ -74,32 +75,32 @@ impl Turns {
 
             let earliest =
                 if is_dead(station) && any_works { self.spared_until } else { Duration::ZERO };
-            for errand in [Errand::Change, Errand::Poll] {
-                let Some(since) = station.wants(errand) else { continue };
-                let rank = self.rank((id, station), errand, now);
-                claims.push(Bid { id, errand, rank, since, from: since.max(earliest) });
+            for purpose in [Purpose::Change, Purpose::Poll] {
+                let Some(since) = station.wants(purpose) else { continue };
+                let rank = self.rank((id, station), purpose, now);
+                claims.push(Bid { id, purpose, rank, since, from: since.max(earliest) });
             }
         }
         let ready = claims.iter().filter(|claim| claim.from <= now);
         match ready.min_by_key(|claim| (claim.rank, claim.since)) {
-            Some(claim) => Next::Now(claim.id, claim.errand),
+            Some(claim) => Next::Now(claim.id, claim.purpose),
             None => Next::Later(claims.iter().map(|claim| claim.from).min()),
         }
     }
 
-    fn rank(&self, (id, station): (usize, &Station), errand: Errand, now: Duration) -> Priority {
+    fn rank(&self, (id, station): (usize, &Station), purpose: Purpose, now: Duration) -> Priority {
         let is_overdue = station.is_overdue(now);
         let follows_change = !self.changed.is_empty();
-        match errand {
-            Errand::Poll if follows_change && (is_overdue || !station.health.is_online()) => {
+        match purpose {
+            Purpose::Poll if follows_change && (is_overdue || !station.health.is_online()) => {
                 Priority::Starved
             }
             _ if station.failures() > 0 => Priority::Ordinary,
-            Errand::Change if self.changed.contains(&id) => Priority::AnotherChange,
-            Errand::Change => Priority::Change,
-            Errand::Poll if is_overdue && station.is_polling() => Priority::Starved,
-            Errand::Poll if is_overdue => Priority::Overdue,
-            Errand::Poll => Priority::Ordinary,
+            Purpose::Change if self.changed.contains(&id) => Priority::AnotherChange,
+            Purpose::Change => Priority::Change,
+            Purpose::Poll if is_overdue && station.is_polling() => Priority::Starved,
+            Purpose::Poll if is_overdue => Priority::Overdue,
+            Purpose::Poll => Priority::Ordinary,
         }
     }
 
@@ -107,16 +108,16 @@ impl Turns {
     pub fn note(
         &mut self,
         (id, station): (usize, &Station),
-        errand: Errand,
+        purpose: Purpose,
         began: Duration,
         now: Duration,
     ) {
-        match errand {
-            Errand::Poll => self.changed.clear(),
-            Errand::Change if !station.is_changing() && !station.is_retiring() => {
+        match purpose {
+            Purpose::Poll => self.changed.clear(),
+            Purpose::Change if !station.is_changing() && !station.is_retiring() => {
                 self.changed.insert(id);
             }
-            Errand::Change => {}
+            Purpose::Change => {}
         }
         if is_dead(station) {
             self.spared_until = now + (now - began) * (SHARE - 1);
@@ -130,7 +131,7 @@ fn is_dead(station: &Station) -> bool {
 }
 
 /// How long to wait for a reply. With `is_hurried`, never for the whole `timeout`.
-pub fn patience(
+pub fn reply_timeout(
     stations: &Stations,
     station: &Station,
     request: &DeviceRequest,
@@ -141,7 +142,7 @@ pub fn patience(
     let shortest = stations.values().map(|it| it.device.timeout).min().unwrap_or(device.timeout);
     let is_shared = stations.len() > 1;
     let on_wire = device.line.time_of(WRAPPING + request.pdu.len() + request.data_length());
-    let usual = station.pace.usual(request.function());
+    let usual = station.reply_times.usual(request.function());
     let tries = match station.is_overdue(now) {
         _ if is_shared => 10,
         true => 16,
@@ -150,7 +151,7 @@ pub fn patience(
     let least = shortest / tries;
     // On a line of its own, a device that has been quick is asked again sooner, but only at first.
     let least = least.min(FIRST_WAIT.saturating_mul(station.failures() + 1)) + on_wire;
-    let wait = least.max(station.pace.expected(request.function()));
+    let wait = least.max(station.reply_times.expected(request.function()));
     if station.is_retiring() && is_shared {
         wait.min(LAST_WAIT + on_wire)
     } else if station.is_retiring() {
@@ -180,13 +181,13 @@ const FIRST_PAUSE: Duration = Duration::from_millis(10);
 
 /// A device's latest times to answer, for each function.
 #[derive(Clone, Debug, Default)]
-pub struct Pace {
+pub struct ReplyTimes {
     times: BTreeMap<u8, VecDeque<Duration>>,
     /// How long the last reply took, if that was longer than usual. It may have slowed down for good.
     surprise: Duration,
 }
 
-impl Pace {
+impl ReplyTimes {
     pub fn note(&mut self, function: u8, took: Duration) {
         let is_surprise = self.usual(function).is_some_and(|usual| took > usual * 3 / 2);
         self.surprise = if is_surprise { took } else { Duration::ZERO };

@@ -63,7 +63,10 @@ pub fn settings(chart: &Chart, step: &Step) -> String {
     let assignment =
         |it: &Assignment| format!("{} = {}", variables[it.variable].name, it.value.text);
     let assignments = step.options().assignments.iter().map(assignment);
-    assignments.chain(step.options().settings.iter().map(setting)).collect::<Vec<_>>().join("; ")
+    assignments
+        .chain(step.options().setpoint_rules.iter().map(setting))
+        .collect::<Vec<_>>()
+        .join("; ")
 }
 
 /// A step's time, which is `time_ms` now, unless it has none.

@@ -15,14 +15,14 @@ use crate::engine::{
 
 /// What a device's write blocks should show.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Shown {
+pub struct OutputImage {
     /// Each bit.
     pub bits: Vec<bool>,
     /// Where each set point is going. So a ramp's progress is no change.
     pub setpoints: Vec<Segment>,
 }
 
-impl Shown {
+impl OutputImage {
     /// What a device is sent when the service stops.
     pub fn safe(device: &Device) -> Self {
         let setpoints = device.writes.iter().flat_map(|block| &block.setpoints);
@@ -39,13 +39,13 @@ pub struct Port {
     /// How to reach the device.
     pub device: Arc<Device>,
     /// What its outputs should be.
-    pub image: watch::Receiver<Shown>,
+    pub image: watch::Receiver<OutputImage>,
     pub(super) id: DeviceId,
     pub(super) program: Arc<Program>,
 }
 
 /// The engine's ends of the ports.
-pub(super) struct Images(Vec<watch::Sender<Shown>>);
+pub(super) struct Images(Vec<watch::Sender<OutputImage>>);
 
 /// Copies `new` over `old`, and says whether they differed.
 fn update<T: Copy + PartialEq>(old: &mut [T], new: impl Iterator<Item = T>) -> bool {
@@ -59,7 +59,7 @@ impl Images {
         let port = |(index, device): (usize, &Arc<Device>)| {
             let id = DeviceId::new(index);
             let program = Arc::clone(&config.program);
-            let (sender, image) = watch::channel(Shown::safe(device));
+            let (sender, image) = watch::channel(OutputImage::safe(device));
             (sender, Port { device: Arc::clone(device), image, id, program })
         };
         let (senders, ports) = config.devices.iter().enumerate().map(port).unzip();
@@ -121,8 +121,8 @@ impl Port {
     }
 
     /// Says what is wrong with the device, or that nothing is.
-    pub fn note_trouble(&self, controller: &Controller, trouble: Option<String>) {
-        controller.troubles.set(self.program.device(self.id), trouble);
+    pub fn note_error(&self, controller: &Controller, error: Option<String>) {
+        controller.device_errors.set(self.program.device(self.id), error);
     }
 
     /// Reports an exchange that failed.
@@ -161,17 +161,17 @@ impl Port {
     }
 }
 
-/// The latest trouble of each device that has any. It outlives a reload, as the connection does.
+/// The latest error of each device that has one. It outlives a reload, as the connection does.
 #[derive(Debug, Default)]
-pub struct Troubles(Mutex<HashMap<String, String>>);
+pub struct DeviceErrors(Mutex<HashMap<String, String>>);
 
-impl Troubles {
-    /// Notes a device's trouble, or that it has none.
-    pub(super) fn set(&self, device: &Wiring, trouble: Option<String>) {
-        let mut troubles = self.0.lock();
-        match trouble {
-            Some(trouble) => troubles.insert(device.identity.clone(), trouble),
-            None => troubles.remove(&device.identity),
+impl DeviceErrors {
+    /// Notes a device's error, or that it has none.
+    pub(super) fn set(&self, device: &Wiring, error: Option<String>) {
+        let mut device_errors = self.0.lock();
+        match error {
+            Some(error) => device_errors.insert(device.identity.clone(), error),
+            None => device_errors.remove(&device.identity),
         };
     }
 

@@ -187,7 +187,7 @@ fn log(record: &Record) {
         Event::Drum(_, Change::Faulted(fault, step)) => {
             warn!(drum, code = fault as u8, step = step.get(), "{what}")
         }
-        // The line for its next step says as much.
+        // The line for the next step already says why this one ended.
         Event::Drum(_, Change::Left(_)) => {}
         Event::Drum(_, Change::Stalled(_)) => warn!(drum, "{what}"),
         Event::Drum(_, Change::Completed(_)) => info!(drum, "{what}"),

@@ -12,7 +12,7 @@ use crate::map::{Map, Unit};
 
 /// A write that has been applied. Its reply must wait for [`Storage::synced`](super::Storage::synced).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Receipt {
+pub struct SaveTicket {
     /// The revision of the settings that must be on disk. It is 0 for a write of no retained setting.
     pub(super) settings: u64,
 }
@@ -29,7 +29,7 @@ pub enum Rejection {
 }
 
 /// The engine, held at one instant.
-pub struct Lease<'a> {
+pub struct EngineGuard<'a> {
     pub(super) controller: &'a Controller,
     pub(super) core: &'a mut Core,
     pub(super) now: Duration,
@@ -38,7 +38,7 @@ pub struct Lease<'a> {
     pub(super) author: Option<Author>,
 }
 
-impl Lease<'_> {
+impl EngineGuard<'_> {
     /// The engine.
     pub fn engine(&self) -> &Engine {
         &self.core.engine
@@ -67,14 +67,14 @@ impl Lease<'_> {
 
     /// Applies all of a client's `commands` and scans, or else changes nothing. Clients have no
     /// other way to change the engine.
-    pub fn write(&mut self, peer: &Peer, commands: &[Command]) -> Result<Receipt, Rejection> {
+    pub fn write(&mut self, peer: &Peer, commands: &[Command]) -> Result<SaveTicket, Rejection> {
         let role = self.core.owners.check(peer, commands, &self.core.config)?;
         self.author = Some(Author { address: peer.address, role });
         Ok(self.apply(commands)?)
     }
 
     /// Applies a device's commands, which need no right.
-    pub(super) fn apply(&mut self, commands: &[Command]) -> Result<Receipt, Refusal> {
+    pub(super) fn apply(&mut self, commands: &[Command]) -> Result<SaveTicket, Refusal> {
         let Core { engine, events, .. } = &mut *self.core;
         let before = engine.revision().settings;
         self.scanned = true;
@@ -84,7 +84,7 @@ impl Lease<'_> {
             self.controller.storage.note_settings();
         }
         // Even a write that changed nothing waits, if another client's equal write is not yet on disk.
-        Ok(Receipt { settings: if written.retained { settings } else { 0 } })
+        Ok(SaveTicket { settings: if written.retained { settings } else { 0 } })
     }
 
     pub(super) fn catch_up(&mut self) {

@@ -28,9 +28,9 @@ use self::access::{Credentials, Owners};
 pub use self::clients::{Client, Clients, CloseReason, Stamp};
 pub use self::clock::Clock;
 use self::devices::Images;
-pub use self::devices::{Port, Shown, Troubles};
+pub use self::devices::{DeviceErrors, OutputImage, Port};
 pub use self::events::{Events, Record};
-pub use self::guard::{Lease, Receipt, Rejection};
+pub use self::guard::{EngineGuard, Rejection, SaveTicket};
 pub use self::history::{HistoryQueue, Observation};
 pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
@@ -46,7 +46,7 @@ struct Core {
     units: Units,
     owners: Owners,
     images: Images,
-    /// What has happened in this lease.
+    /// What has happened since the lock was taken.
     events: Vec<Event>,
     /// When the clock's alarm will next go off.
     alarm: Option<Duration>,
@@ -102,7 +102,7 @@ pub struct Controller {
     /// The way to the history.
     pub history: Arc<HistoryQueue>,
     /// What is wrong with devices.
-    pub troubles: Troubles,
+    pub device_errors: DeviceErrors,
     /// Counts for the metrics.
     pub stats: Stats,
 }
@@ -123,7 +123,7 @@ impl Controller {
             clients: Clients::default(),
             events: Events::new(Arc::clone(&history)),
             history,
-            troubles: Troubles::default(),
+            device_errors: DeviceErrors::default(),
             stats: Stats::default(),
         };
         controller.tick();
@@ -131,10 +131,10 @@ impl Controller {
     }
 
     /// Runs any scan that is due, then `work`. All that `work` sees is from one instant.
-    pub fn with<T>(&self, work: impl FnOnce(&mut Lease<'_>) -> T) -> T {
-        self.lease(|lease| {
-            lease.catch_up();
-            work(lease)
+    pub fn with<T>(&self, work: impl FnOnce(&mut EngineGuard<'_>) -> T) -> T {
+        self.lock(|guard| {
+            guard.catch_up();
+            work(guard)
         })
     }
 
@@ -142,25 +142,25 @@ impl Controller {
     pub fn with_program<T>(
         &self,
         program: &Arc<Program>,
-        work: impl FnOnce(&Lease<'_>) -> T,
+        work: impl FnOnce(&EngineGuard<'_>) -> T,
     ) -> Option<T> {
-        self.with(|lease| Arc::ptr_eq(lease.engine().program(), program).then(|| work(lease)))
+        self.with(|guard| Arc::ptr_eq(guard.engine().program(), program).then(|| work(guard)))
     }
 
     /// Gives the engine what some sensors of the service's own say, if they say anything.
     pub fn sense(&self, commands: impl FnOnce(&Engine) -> Vec<Command>) {
-        self.with(|lease| {
-            let commands = commands(lease.engine());
+        self.with(|guard| {
+            let commands = commands(guard.engine());
             if !commands.is_empty() {
                 // It is refused only while the service stops, when it no longer matters.
-                let _ = lease.apply(&commands);
+                let _ = guard.apply(&commands);
             }
         });
     }
 
     /// Runs the scan of one tick.
     pub fn tick(&self) {
-        let revision = self.lease(|lease| lease.tick());
+        let revision = self.lock(|guard| guard.tick());
         self.storage.note_position(revision);
         self.events.tick();
     }
@@ -189,7 +189,7 @@ impl Controller {
 
     /// A sample of the drum of `chart`, in words.
     pub fn account(&self, sample: &Sample, chart: &Chart, program: &Program) -> Account {
-        Account::new(sample, chart, program, |device| self.troubles.of(device))
+        Account::new(sample, chart, program, |device| self.device_errors.of(device))
     }
 
     /// Whether the scan loop is running. Scans that requests cause do not count.
@@ -203,17 +203,17 @@ impl Controller {
         // What takes long is done before the lock, and the program that loses is freed after it.
         let engine = Engine::new(Arc::clone(&config.program));
         let mut loaded = Loaded::new(config, engine);
-        let outcome = self.with(|lease| {
-            let notes = match loaded.engine.take_over(lease.engine()) {
+        let outcome = self.with(|guard| {
+            let notes = match loaded.engine.take_over(guard.engine()) {
                 Ok(notes) => notes,
                 Err(conflict) => return Err(Box::new((conflict, loaded))),
             };
             self.history.note_file(&loaded.config);
             let (core, ports) = Core::new(loaded);
-            let mut old = std::mem::replace(lease.core, core);
+            let mut old = std::mem::replace(guard.core, core);
             self.events.note(&old.engine, None, &mut old.events, &self.stats);
-            lease.tick();
-            lease.core.refresh_images();
+            guard.tick();
+            guard.core.refresh_images();
             Ok((notes, (old, self.ports.send_replace(ports))))
         });
         outcome.map(|(notes, _old)| notes).map_err(|refused| refused.0)
@@ -221,32 +221,32 @@ impl Controller {
 
     /// Has the history told of the file and of every trace again, after it has missed some.
     pub fn restart_history(&self) {
-        self.with(|lease| {
-            self.history.note_file(lease.config());
-            if lease.config().service.history.is_some() {
-                lease.core.engine.follow_traces();
+        self.with(|guard| {
+            self.history.note_file(guard.config());
+            if guard.config().service.history.is_some() {
+                guard.core.engine.follow_traces();
             }
         });
     }
 
     /// Stops every drum for good, and returns the engine as it was just before.
     pub fn halt(&self) -> Engine {
-        self.with(|lease| {
-            let last = lease.engine().clone();
-            lease.core.engine.halt();
-            lease.scanned = true;
-            lease.core.ticked = None;
+        self.with(|guard| {
+            let last = guard.engine().clone();
+            guard.core.engine.halt();
+            guard.scanned = true;
+            guard.core.ticked = None;
             last
         })
     }
 
-    fn lease<T>(&self, work: impl FnOnce(&mut Lease<'_>) -> T) -> T {
+    fn lock<T>(&self, work: impl FnOnce(&mut EngineGuard<'_>) -> T) -> T {
         let mut core = self.core.lock();
         let now = self.clock.now();
-        let mut lease =
-            Lease { controller: self, core: &mut core, now, scanned: false, author: None };
-        let result = work(&mut lease);
-        let Lease { scanned, author, .. } = lease;
+        let mut guard =
+            EngineGuard { controller: self, core: &mut core, now, scanned: false, author: None };
+        let result = work(&mut guard);
+        let EngineGuard { scanned, author, .. } = guard;
         let outputs_changed = scanned && core.refresh_images();
         // An alarm that is too early costs one idle wake, which is cheaper than moving it each time.
         let alarm = core.alarm.filter(|alarm| *alarm > now);

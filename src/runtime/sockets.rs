@@ -92,7 +92,7 @@ pub async fn accept(listener: &tokio::net::TcpListener, protocol: &str) -> (TcpS
             Ok((stream, peer)) => {
                 return (stream, SocketAddr::new(peer.ip().to_canonical(), peer.port()));
             }
-            // That one gave up while it waited.
+            // The client gave up while it waited to be accepted.
             Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
             Err(error) => {
                 tracing::error!(

@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
-use super::guard::Receipt;
+use super::guard::SaveTicket;
 use crate::engine::{Engine, Revision};
 
 /// What is waiting to be saved.
@@ -38,7 +38,7 @@ pub struct Storage {
 
 impl Storage {
     /// A save that takes longer than this counts as failing, and no reply waits longer for one.
-    pub const PATIENCE: Duration = Duration::from_millis(500);
+    pub const SAVE_TIMEOUT: Duration = Duration::from_millis(500);
 
     /// For a service with a thread that saves.
     pub fn durable() -> Self {
@@ -72,18 +72,16 @@ impl Storage {
     }
 
     /// Whether the reply to this write has to wait. It never waits for a disk that is failing.
-    pub fn must_wait(&self, receipt: Receipt) -> bool {
-        receipt.settings > 0
-            && *self.synced.borrow() < receipt.settings
-            && !self.failing.load(SeqCst)
+    pub fn must_wait(&self, ticket: SaveTicket) -> bool {
+        ticket.settings > 0 && *self.synced.borrow() < ticket.settings && !self.failing.load(SeqCst)
     }
 
     /// Waits until the write is on disk, or the disk has failed or taken too long.
-    pub async fn synced(&self, receipt: Receipt) {
+    pub async fn synced(&self, ticket: SaveTicket) {
         let mut synced = self.synced.subscribe();
         let done =
-            synced.wait_for(|synced| *synced >= receipt.settings || self.failing.load(SeqCst));
-        if tokio::time::timeout(Self::PATIENCE, done).await.is_err() {
+            synced.wait_for(|synced| *synced >= ticket.settings || self.failing.load(SeqCst));
+        if tokio::time::timeout(Self::SAVE_TIMEOUT, done).await.is_err() {
             self.failing.store(true, SeqCst);
             // The save may have ended at this very moment. Another will turn the bit off again.
             self.note_settings();
@@ -129,7 +127,7 @@ impl Storage {
 
     /// For the saver: a save begins at `now`.
     pub fn begin(&self, now: Duration) {
-        self.overdue.store((now + Self::PATIENCE).as_nanos() as u64, SeqCst);
+        self.overdue.store((now + Self::SAVE_TIMEOUT).as_nanos() as u64, SeqCst);
     }
 
     /// For the saver: the save has ended, and has put this revision on disk if any.

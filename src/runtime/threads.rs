@@ -23,9 +23,9 @@ impl<T: Send + 'static> Background<T> {
         Ok(Self(outcome))
     }
 
-    /// Its outcome, unless that takes longer than `patience`.
-    pub fn wait(self, patience: Duration) -> Option<T> {
-        self.0.recv_timeout(patience).ok()
+    /// Its outcome, unless that takes longer than `timeout`.
+    pub fn wait(self, timeout: Duration) -> Option<T> {
+        self.0.recv_timeout(timeout).ok()
     }
 }
 

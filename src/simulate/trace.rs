@@ -150,7 +150,8 @@ impl<W: Write> Observer for TextTrace<'_, W> {
     fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
         for (id, status) in self.changes.take(engine, Status::place_and_reason) {
             let chart = &self.unwired[id.index()];
-            // A row stands for as long as the drum waits, so it names whole conditions.
+            // One row covers the whole of a wait, in which the terms that are lacking may change. So
+            // it names whole conditions.
             let mut reasons = Reasons::default();
             if engine.program().chart(id).devices.iter().any(|device| engine.is_silent(*device)) {
                 reasons.offline = engine.reasons(id).offline;

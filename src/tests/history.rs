@@ -148,9 +148,9 @@ fn cycles_list_their_steps() {
     };
     assert_eq!(dwells(0), vec![vec![10, 20], vec![12, 43]]);
     assert_eq!(dwells(9), vec![vec![12, 43]]);
-    let habits = reader::habits(&reader, "d").unwrap();
+    let typical_dwells = reader::typical_dwells(&reader, "d").unwrap();
     assert_eq!(
-        Vec::from_iter(habits.iter().map(|it| (it.last_ms, it.usual_ms))),
+        Vec::from_iter(typical_dwells.iter().map(|it| (it.last_ms, it.usual_ms))),
         [(12, Some(11)), (60, Some(21))]
     );
 }
@@ -162,8 +162,8 @@ fn each_step_is_reported_once() {
     rig.set("d.run").wait("1s").set("d.pause").wait("5s").set("d.run").wait("4s").set("d.go on");
     rig.wait("1s").set("d.jog on").wait("1s").set("d.pause, d.reset on").wait("1s");
     let stays = rig.events.iter().filter_map(|event| match event {
-        Event::Drum(_, Change::Left(stay)) => {
-            Some((stay.step.get(), stay.dwell_ms, stay.cause.name()))
+        Event::Drum(_, Change::Left(visit)) => {
+            Some((visit.step.get(), visit.dwell_ms, visit.cause.name()))
         }
         _ => None,
     });

@@ -54,13 +54,13 @@ impl Bench {
         );
         let data = words.map(u16::to_be_bytes).concat();
         let mut reply = Vec::new();
-        let receipt = Dispatcher::new(&controller, &Arc::default(), &client)
+        let ticket = Dispatcher::new(&controller, &Arc::default(), &client)
             .answer(&[Frame { transaction: 0, unit: 1, function, data: &data }], &mut reply);
         assert_eq!(reply[7], function);
-        let must_wait = controller.storage.must_wait(receipt);
+        let must_wait = controller.storage.must_wait(ticket);
         Box::pin(async move {
             if must_wait {
-                controller.storage.synced(receipt).await;
+                controller.storage.synced(ticket).await;
             }
         })
     }

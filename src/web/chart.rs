@@ -19,8 +19,8 @@ pub async fn chart(
 ) -> Result<Json<Value>, Refused> {
     let (program, id) = caller.find(&drum)?;
     let chart = program.chart(id);
-    let live = caller.controller.with_program(&program, |lease| {
-        let engine = lease.engine();
+    let live = caller.controller.with_program(&program, |guard| {
+        let engine = guard.engine();
         let settings = engine.settings(id);
         let steps: Vec<(u32, Pattern)> = chart
             .numbered_steps()
@@ -28,7 +28,7 @@ pub async fn chart(
             .collect();
         (
             steps,
-            edits::of_drum(engine, id, lease.config().service.word_order),
+            edits::of_drum(engine, id, guard.config().service.word_order),
             driven(engine, id, chart),
         )
     });

@@ -21,7 +21,7 @@ use crate::map::{Unit, tags};
 use crate::report::status::{DrumView, Sample, command_name};
 use crate::report::wording;
 use crate::runtime::access::Peer;
-use crate::runtime::{Receipt, Rejection};
+use crate::runtime::{Rejection, SaveTicket};
 
 const BUTTONS: [Button; 6] =
     [Button::Run, Button::Pause, Button::Stop, Button::Jog, Button::Reset, Button::Acknowledge];
@@ -44,13 +44,13 @@ struct SetBody {
 }
 
 /// What came of a request that was applied.
-struct Made {
+struct Applied {
     commands: Vec<Command>,
     before: Sample,
     after: Sample,
     /// All that it wrote is driven by something else.
     is_lost: bool,
-    receipt: Receipt,
+    ticket: SaveTicket,
 }
 
 /// One request to change a drum.
@@ -153,22 +153,22 @@ impl DrumRequest {
     ) -> Result<Response, Refused> {
         let Self { caller, peer, program, drum } = self;
         let controller = &caller.controller;
-        let outcome = controller.with(|lease| {
-            if !Arc::ptr_eq(lease.engine().program(), program) {
+        let outcome = controller.with(|guard| {
+            if !Arc::ptr_eq(guard.engine().program(), program) {
                 return Ok(None);
             }
             let commands = match assignment {
                 Assignment::Commands(commands) => commands,
-                Assignment::Write(write) => lease.map(unit).write(&write)?,
+                Assignment::Write(write) => guard.map(unit).write(&write)?,
             };
-            let before = Sample::take(lease.engine(), *drum);
+            let before = Sample::take(guard.engine(), *drum);
             let is_lost =
-                !commands.is_empty() && commands.iter().all(|it| lease.engine().ignores(*it));
-            let receipt = lease.write(peer, &commands)?;
-            let after = Sample::take(lease.engine(), *drum);
-            Ok(Some(Made { commands, before, after, is_lost, receipt }))
+                !commands.is_empty() && commands.iter().all(|it| guard.engine().ignores(*it));
+            let ticket = guard.write(peer, &commands)?;
+            let after = Sample::take(guard.engine(), *drum);
+            Ok(Some(Applied { commands, before, after, is_lost, ticket }))
         });
-        let Made { commands, before, after, is_lost, receipt } = match outcome {
+        let Applied { commands, before, after, is_lost, ticket } = match outcome {
             Ok(made) => made.ok_or_else(Refused::overtaken)?,
             Err(Rejection::Refused(refusal)) => return Err(Refused(refused, refusal.reason)),
             Err(Rejection::Forbidden(forbidden)) => {
@@ -176,8 +176,8 @@ impl DrumRequest {
                 return Err(Refused(StatusCode::FORBIDDEN, forbidden.to_string()));
             }
         };
-        if controller.storage.must_wait(receipt) {
-            controller.storage.synced(receipt).await;
+        if controller.storage.must_wait(ticket) {
+            controller.storage.synced(ticket).await;
         }
         let before = controller.account(&before, program.chart(*drum), program);
         let blocked_reason = commands.first().and_then(|command| before.blocked_reason(*command));

@@ -19,7 +19,7 @@ use crate::report::status::{DrumView, Overview, Sample};
 use crate::runtime::Controller;
 
 pub async fn all(Extension(caller): Extension<Caller>) -> Response {
-    Json(Survey::take(&caller.controller).overview(&caller.controller)).into_response()
+    Json(PlantSample::take(&caller.controller).overview(&caller.controller)).into_response()
 }
 
 pub async fn one(
@@ -29,28 +29,28 @@ pub async fn one(
     caller.require_scans()?;
     let (program, id) = caller.find(&drum)?;
     let controller = &caller.controller;
-    let sample = controller.with_program(&program, |lease| Sample::take(lease.engine(), id));
+    let sample = controller.with_program(&program, |guard| Sample::take(guard.engine(), id));
     Ok(Json(view(controller, &sample.ok_or_else(Refused::overtaken)?, &program, id))
         .into_response())
 }
 
-pub struct Survey {
+pub struct PlantSample {
     pub config: Arc<Config>,
     pub drums: Vec<Sample>,
     pub links: Vec<Link>,
     pub storage_failing: bool,
 }
 
-impl Survey {
+impl PlantSample {
     pub fn take(controller: &Controller) -> Self {
-        controller.with(|lease| {
-            let engine = lease.engine();
-            let config = Arc::clone(lease.config());
+        controller.with(|guard| {
+            let engine = guard.engine();
+            let config = Arc::clone(guard.config());
             let devices = (0..config.devices.len()).map(DeviceId::new);
             Self {
                 drums: config.program.drums().map(|(id, _)| Sample::take(engine, id)).collect(),
                 links: devices.map(|device| engine.link(device)).collect(),
-                storage_failing: lease.storage_failing(),
+                storage_failing: guard.storage_failing(),
                 config,
             }
         })
@@ -64,18 +64,18 @@ impl Survey {
     }
 }
 
-/// The latest survey. Streams share it, so that many of them hold the engine no more than one.
+/// The latest sample. Streams share it, so that many of them hold the engine no more than one.
 #[derive(Default)]
-pub struct Latest(Mutex<Option<(Instant, Arc<Survey>)>>);
+pub struct Latest(Mutex<Option<(Instant, Arc<PlantSample>)>>);
 
 impl Latest {
-    /// A survey that is younger than `age`.
-    pub fn within(&self, age: Duration, controller: &Controller) -> Arc<Survey> {
+    /// A sample that is younger than `age`.
+    pub fn within(&self, age: Duration, controller: &Controller) -> Arc<PlantSample> {
         let mut latest = self.0.lock();
         latest.take_if(|(taken, _)| taken.elapsed() >= age);
-        let (_, survey) =
-            latest.get_or_insert_with(|| (Instant::now(), Arc::new(Survey::take(controller))));
-        Arc::clone(survey)
+        let (_, plant) =
+            latest.get_or_insert_with(|| (Instant::now(), Arc::new(PlantSample::take(controller))));
+        Arc::clone(plant)
     }
 }
 
@@ -100,14 +100,11 @@ const REPEAT: Duration = Duration::from_millis(500);
 pub async fn events(Extension(caller): Extension<Caller>) -> impl IntoResponse {
     caller.usage.is_streaming.store(true, Relaxed);
     let events = Sse::new(stream::unfold((caller, None), |(caller, last)| async move {
-        let survey = next(&caller, last).await;
-        let allowed = survey.config.service.policy.may_connect(caller.address.ip())
+        let plant = next(&caller, last).await;
+        let allowed = plant.config.service.policy.may_connect(caller.address.ip())
             && caller.controller.is_scanning();
         allowed.then(|| {
-            (
-                Event::default().json_data(survey.overview(&caller.controller)),
-                (caller, Some(survey)),
-            )
+            (Event::default().json_data(plant.overview(&caller.controller)), (caller, Some(plant)))
         })
     }));
     // Without this, nginx holds the events back until it has a buffer full.
@@ -115,8 +112,8 @@ pub async fn events(Extension(caller): Extension<Caller>) -> impl IntoResponse {
 }
 
 /// Waits until more than time has changed since `last`, or until it is time to repeat.
-async fn next(caller: &Caller, last: Option<Arc<Survey>>) -> Arc<Survey> {
-    let Some(last) = last else { return Arc::new(Survey::take(&caller.controller)) };
+async fn next(caller: &Caller, last: Option<Arc<PlantSample>>) -> Arc<PlantSample> {
+    let Some(last) = last else { return Arc::new(PlantSample::take(&caller.controller)) };
     let timeless = |sample: &Sample| {
         let status =
             Status { elapsed_ms: 0, dwell_ms: 0, remaining_ms: 0, heartbeat: 0, ..sample.status };
@@ -125,12 +122,12 @@ async fn next(caller: &Caller, last: Option<Arc<Survey>>) -> Arc<Survey> {
     let repeat = Instant::now() + REPEAT;
     loop {
         sleep(LOOK).await;
-        let survey = caller.latest.within(LOOK / 2, &caller.controller);
-        let same = Arc::ptr_eq(&survey.config, &last.config)
-            && survey.storage_failing == last.storage_failing
-            && survey.drums.iter().map(timeless).eq(last.drums.iter().map(timeless));
+        let plant = caller.latest.within(LOOK / 2, &caller.controller);
+        let same = Arc::ptr_eq(&plant.config, &last.config)
+            && plant.storage_failing == last.storage_failing
+            && plant.drums.iter().map(timeless).eq(last.drums.iter().map(timeless));
         if !same || Instant::now() >= repeat {
-            return survey;
+            return plant;
         }
     }
 }

@@ -43,7 +43,7 @@ pub async fn summary(
         Ok(json!({
             "events": reader.latest(&drum, page.before.unwrap_or(i64::MAX), MOST_EVENTS)?,
             "faults": reader.faults(&drum, MOST_FAULTS)?,
-            "habits": reader::habits(reader, &drum)?,
+            "habits": reader::typical_dwells(reader, &drum)?,
         }))
     });
     Ok(Json(summary.await?))

@@ -7,22 +7,22 @@ use axum::Extension;
 use axum::http::header;
 use axum::response::IntoResponse;
 
-use super::drums::Survey;
+use super::drums::PlantSample;
 use super::routes::Caller;
 use crate::engine::{DeviceId, Link, Status};
 use crate::runtime::{Controller, Histogram, Tally};
 
 pub async fn metrics(Extension(caller): Extension<Caller>) -> impl IntoResponse {
     let mut text = Exposition::default();
-    let survey = Survey::take(&caller.controller);
-    drums(&mut text, &survey);
-    service(&mut text, &survey, &caller.controller);
+    let plant = PlantSample::take(&caller.controller);
+    drums(&mut text, &plant);
+    service(&mut text, &plant, &caller.controller);
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text.0)
 }
 
-fn drums(text: &mut Exposition, survey: &Survey) {
+fn drums(text: &mut Exposition, plant: &PlantSample) {
     let mut family = |name: &str, help: &str, value: fn(&Status) -> f64| {
-        let drums = survey.config.program.charts.iter().zip(&survey.drums);
+        let drums = plant.config.program.charts.iter().zip(&plant.drums);
         text.labelled(
             name,
             help,
@@ -45,8 +45,8 @@ fn drums(text: &mut Exposition, survey: &Survey) {
         "A reading, set point, parameter or counter. A duration is in seconds.",
         None,
     );
-    let program = &survey.config.program;
-    for (chart, sample) in program.charts.iter().zip(&survey.drums) {
+    let program = &plant.config.program;
+    for (chart, sample) in program.charts.iter().zip(&plant.drums) {
         for (value, number) in chart.values.iter().zip(&sample.values) {
             let is_stale = |id: &DeviceId| program.device(*id).readings.contains(&value.source);
             let number = number.filter(|_| !sample.silent.iter().any(is_stale));
@@ -60,7 +60,7 @@ fn drums(text: &mut Exposition, survey: &Survey) {
     }
 }
 
-fn service(text: &mut Exposition, survey: &Survey, controller: &Controller) {
+fn service(text: &mut Exposition, plant: &PlantSample, controller: &Controller) {
     let stats = &controller.stats;
     text.labelled(
         "faults_total",
@@ -108,11 +108,11 @@ fn service(text: &mut Exposition, survey: &Survey, controller: &Controller) {
         stats.dropped.get(),
     );
 
-    let devices = survey
+    let devices = plant
         .config
         .devices
         .iter()
-        .zip(&survey.links)
+        .zip(&plant.links)
         .map(|(it, link)| (&it.name, u8::from(*link == Link::Online)));
     text.labelled("device_online", "1 while the device is online.", "device", devices);
     text.single(
@@ -128,7 +128,7 @@ fn service(text: &mut Exposition, survey: &Survey, controller: &Controller) {
 
     text.single("saves_total", "Saves that reached the disk.", stats.saves.get());
     text.single("save_failures_total", "Saves that did not.", stats.failed_saves.get());
-    text.single("storage_failing", "The Storage failing bit.", u8::from(survey.storage_failing));
+    text.single("storage_failing", "The Storage failing bit.", u8::from(plant.storage_failing));
     text.single(
         "history_failing",
         "1 while the history cannot be written.",

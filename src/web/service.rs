@@ -65,7 +65,7 @@ fn drum(
     let program = &config.program;
     let chart = program.chart(id);
     let Sample { status, reasons, .. } =
-        controller.with_program(program, |lease| Sample::take(lease.engine(), id))?;
+        controller.with_program(program, |guard| Sample::take(guard.engine(), id))?;
     let rights = role
         .into_iter()
         .flat_map(|role| role.may.iter().filter(move |right| role.allows(**right, Some(id))));
@@ -84,14 +84,14 @@ fn drum(
 fn devices(controller: &Controller, config: &Config) -> Option<Value> {
     let ids = || (0..config.devices.len()).map(DeviceId::new);
     let links: Vec<Link> = controller
-        .with_program(&config.program, |lease| ids().map(|id| lease.engine().link(id)).collect())?;
+        .with_program(&config.program, |guard| ids().map(|id| guard.engine().link(id)).collect())?;
     let device = |(id, link): (DeviceId, Link)| {
         let wiring = config.program.device(id);
         json!({
             "name": wiring.name,
             "address": config.devices[id.index()].line.address,
             "online": link == Link::Online,
-            "trouble": (link != Link::Online).then(|| controller.troubles.of(wiring)),
+            "trouble": (link != Link::Online).then(|| controller.device_errors.of(wiring)),
         })
     };
     Some(ids().zip(links).map(device).collect())

@@ -14,11 +14,11 @@ use self::grid::{Grid, Row};
 use self::rows::Sheet;
 use super::field::Field;
 use super::hint::suggest;
-use super::phrase::{Phrase, Resolver};
 use super::syntax::{duration, name, point};
 use super::tables::bank::Declaration;
 use super::tables::routes::GotoDraft;
 use super::tables::steps::StepDraft;
+use super::unresolved::{Resolver, Unresolved};
 use super::{Context, text};
 use crate::engine::{Purpose, Value};
 
@@ -139,12 +139,12 @@ pub(super) fn read(
 /// What a cell under `next step` says, such as `Top up if net < low; Alarm`: its entries that have
 /// a condition, and the step for when none is true. A step's whole name is always that step.
 pub(super) fn split_next(
-    cell: &Phrase,
+    cell: &Unresolved,
     resolver: Resolver<'_>,
-) -> (Vec<GotoDraft>, Option<Phrase>) {
+) -> (Vec<GotoDraft>, Option<Unresolved>) {
     let is_step =
         |text: &str| resolver.own.is_some_and(|own| resolver.scope.steps(own).find(text).is_ok());
-    let part = |text: &str| Phrase { text: text.trim().to_owned(), ..cell.clone() };
+    let part = |text: &str| Unresolved { text: text.trim().to_owned(), ..cell.clone() };
     // A spreadsheet may show a whole number as `3.0`.
     let step =
         |text: &str| part(&cell::whole(text.trim()).map_or(text.to_owned(), |it| it.to_string()));
@@ -152,7 +152,7 @@ pub(super) fn split_next(
         return (Vec::new(), Some(cell.clone()));
     }
     let mut choices = Vec::new();
-    let mut otherwise: Option<Phrase> = None;
+    let mut otherwise: Option<Unresolved> = None;
     for entry in cell::entries(&cell.text) {
         match (&otherwise, cell::split_at_if(entry).filter(|_| !is_step(entry))) {
             (Some(last), _) => resolver.error(
@@ -330,7 +330,7 @@ impl Heading {
 /// Every heading that is not an output's.
 pub fn known_headings() -> impl Iterator<Item = &'static str> {
     let words = ["step", "name", "time", "counts", "event", "timeout", "mask"];
-    words.into_iter().chain(PHRASES.map(|(phrase, _)| phrase))
+    words.into_iter().chain(PHRASES.map(|(written, _)| written))
 }
 
 /// Whether a heading is that of a column of notes, if the column holds text.

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::grid::Row;
 use super::{Column, Heading, cell};
-use crate::config::phrase::Phrase;
 use crate::config::report::{Place, Report};
 use crate::config::sheet;
 use crate::config::syntax::bits;
@@ -12,6 +11,7 @@ use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::config::tables::entries;
 use crate::config::tables::routes::GotoDraft;
 use crate::config::tables::steps::{self, Length, StepDraft};
+use crate::config::unresolved::Unresolved;
 use crate::engine::{MAX_STEPS, Pattern};
 
 pub struct Sheet<'a> {
@@ -115,14 +115,14 @@ impl Sheet<'_> {
             steps.push(step);
         }
         if self.column_of(&Heading::Step).is_none() {
-            self.doubt_unnumbered(&body, &steps);
+            self.warn_of_unnumbered_rows(&body, &steps);
         }
         steps
     }
 
     /// With no step numbers, a total, a note or a second table looks much like one more step.
-    fn doubt_unnumbered(&self, rows: &[&Row], steps: &[StepDraft<'_>]) {
-        let doubt = |index: usize| {
+    fn warn_of_unnumbered_rows(&self, rows: &[&Row], steps: &[StepDraft<'_>]) {
+        let suspicion = |index: usize| {
             let step = &steps[index];
             if ["total", "totals", "sum"]
                 .contains(&&*step.name.trim_end_matches(':').to_lowercase())
@@ -140,7 +140,7 @@ impl Sheet<'_> {
             }
         };
         for (index, why) in
-            (0..steps.len()).filter_map(|index| Some((index, doubt(index)?))).take(3)
+            (0..steps.len()).filter_map(|index| Some((index, suspicion(index)?))).take(3)
         {
             let message = format!(
                 "this row {why}, and is read as step {}: if it is one, number the steps in a `step` column",
@@ -199,14 +199,14 @@ impl Sheet<'_> {
         cell: &str,
     ) -> Result<(), String> {
         let place = step.place;
-        let phrase = |text: &str| Phrase {
+        let written = |text: &str| Unresolved {
             label: self.label(row, index),
             text: text.trim().to_owned(),
             place,
         };
         // A spreadsheet may show a whole number as `3.0`.
         let numbered = |text: &str| {
-            phrase(&cell::whole(text.trim()).map_or(text.to_owned(), |it| it.to_string()))
+            written(&cell::whole(text.trim()).map_or(text.to_owned(), |it| it.to_string()))
         };
         let heading = match self.columns.get(index).unwrap_or(&Column::Unnamed) {
             Column::Unnamed => return Err(format!("`{cell}` is in a column that has no heading")),
@@ -220,7 +220,7 @@ impl Sheet<'_> {
                 if entries::is_qualifier(rest) {
                     let outputs =
                         bits.iter().fold(Pattern::NONE, |pattern, &bit| pattern.with(bit, true));
-                    step.options().entries.push((outputs, phrase(rest)));
+                    step.options().entries.push((outputs, written(rest)));
                     return Ok(());
                 }
                 let on = cell::peg(cell)?;
@@ -230,9 +230,7 @@ impl Sheet<'_> {
             }
             Column::Setpoint(_) if cell == "-" => return Ok(()),
             Column::Setpoint(name) => {
-                step.options()
-                    .settings
-                    .push((name.clone(), phrase(&cell::pointed(cell, self.mark)?)));
+                step.options().set.push((name.clone(), written(&cell::pointed(cell, self.mark)?)));
                 return Ok(());
             }
             Column::Known(heading) => heading,
@@ -250,16 +248,16 @@ impl Sheet<'_> {
                 return Err("give a time or counts, not both".into());
             }
             Heading::Time(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.options().time = Some(phrase(cell))
+                step.options().time = Some(written(cell))
             }
             Heading::Timeout(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.options().timeout = Some(phrase(cell))
+                step.options().timeout = Some(written(cell))
             }
             Heading::Time(_) => step.length = Some(Length::Time(time(Duration::ZERO)?)),
             Heading::Counts => step.length = Some(Length::Counts(cell::counts(cell)?)),
             Heading::Timeout(_) => step.timeout = Some(time(SHORTEST)?),
             Heading::Mask => step.mask = Some((Pattern::new(bits::parse(cell)?), step.place)),
-            Heading::Event => step.event = Some(phrase(cell)),
+            Heading::Event => step.event = Some(written(cell)),
             Heading::Next => step.options().next_cell = Some(numbered(cell)),
             Heading::OnResume => step.options().on_resume = Some(numbered(cell)),
             Heading::End
@@ -267,20 +265,20 @@ impl Sheet<'_> {
                     format!("`{cell}` is neither yes nor no: write x, or nothing")
                 })? =>
             {
-                step.options().end = Some(phrase(""));
+                step.options().end = Some(written(""));
             }
             Heading::End => {}
             Heading::Goto => {
                 for (to, when) in cell::gotos(cell)? {
                     step.options().gotos.push(GotoDraft {
-                        when: phrase(when),
+                        when: written(when),
                         to: numbered(to),
                         from: None,
                     });
                 }
             }
             Heading::OnTimeout => step.options().on_timeout = Some(numbered(cell)),
-            Heading::SkipWhen => step.options().skip_when = Some(phrase(cell)),
+            Heading::SkipWhen => step.options().skip_when = Some(written(cell)),
             Heading::RepeatFrom => step.options().repeat_from = Some(numbered(cell)),
             Heading::RepeatTimes => step.options().repeat_times = Some(numbered(cell)),
         }

@@ -6,11 +6,11 @@ use std::ops::BitOr;
 use crate::config::field::{Field, TomlTable};
 use crate::config::hint::suggest;
 use crate::config::layout::Layout;
-use crate::config::phrase::Phrase;
 use crate::config::report::{Place, Report};
 use crate::config::scope::Sort;
 use crate::config::spelling::STATES;
 use crate::config::syntax::{name, point};
+use crate::config::unresolved::Unresolved;
 use crate::config::write::CONTROLS;
 use crate::engine::{Bank, Bit, Pattern};
 
@@ -24,7 +24,7 @@ pub struct Declaration {
     pub point: Option<Bit>,
     pub place: Place,
     /// An output's `on_when` and `off_when`.
-    pub rules: [Option<Phrase>; 2],
+    pub rules: [Option<Unresolved>; 2],
 }
 
 impl Declaration {
@@ -56,7 +56,7 @@ pub fn read(
         let known = ["name", "at", "on_when", "off_when"];
         let table = item.table(if key == "outputs" { &known } else { &known[..2] })?;
         let point = table.read("at", |at| point::point(layout.memory_text(at)?));
-        let rules = ["on_when", "off_when"].map(|key| table.get(key).and_then(Phrase::read));
+        let rules = ["on_when", "off_when"].map(|key| table.get(key).and_then(Unresolved::read));
         Some(Declaration { point, rules, ..named(table, "\"fill\"", layout)? })
     };
     let as_written =
@@ -92,7 +92,7 @@ pub fn check(lists: &[(Sort, Vec<&Declaration>)], drum: &str, report: &Report) {
                 report.check(entry.place, entry.point.map(point::writable).transpose());
             }
             let name = &entry.name;
-            // The same point twice is the same bit, and the manuals' own charts do that.
+            // A point may be listed twice, as it is in the vendors' own example charts.
             let same_point =
                 |other: &Declaration| entry.point.is_some() && other.point == entry.point;
             if seen.insert(&entry.key, entry).is_some_and(|other| !same_point(other)) {

@@ -44,7 +44,7 @@ pub struct Tolerance {
 
 /// One write of `on_connect`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Greeting {
+pub enum InitWrite {
     /// A holding register and its value.
     Register(u16, u16),
     /// A coil and its value.
@@ -67,7 +67,7 @@ pub struct Device {
     /// What is overlooked in its replies.
     pub tolerance: Tolerance,
     /// What it is sent first on each connection.
-    pub on_connect: Vec<Greeting>,
+    pub on_connect: Vec<InitWrite>,
     /// What is read from it.
     pub reads: Vec<ReadBlock>,
     /// What is written to it.
@@ -223,7 +223,7 @@ fn device(
         }
         unit => Ok(unit),
     };
-    let greetings = table.tables("on_connect", 100, &["register", "coil", "value"]);
+    let init_writes = table.tables("on_connect", 100, &["register", "coil", "value"]);
     Device {
         name,
         unit: table.read("unit", unit).unwrap_or(1),
@@ -231,7 +231,7 @@ fn device(
         poll,
         timeout,
         tolerance: tolerance(table),
-        on_connect: greetings.into_iter().filter_map(greeting).collect(),
+        on_connect: init_writes.into_iter().filter_map(init_write).collect(),
         reads,
         writes,
         safe: Vec::new(),
@@ -248,13 +248,13 @@ fn tolerance(table: TomlTable<'_>) -> Tolerance {
     Tolerance { transaction, unit, write_echo }
 }
 
-fn greeting(table: TomlTable<'_>) -> Option<Greeting> {
+fn init_write(table: TomlTable<'_>) -> Option<InitWrite> {
     table.either("register", "coil");
     let word = |field: Field<'_>| field.integer(0..=u16::MAX);
     let value = table.require("value", "1000");
     match table.get("coil") {
-        Some(coil) => Some(Greeting::Coil(coil.read(word)?, value?.read(Field::boolean)?)),
-        None => Some(Greeting::Register(
+        Some(coil) => Some(InitWrite::Coil(coil.read(word)?, value?.read(Field::boolean)?)),
+        None => Some(InitWrite::Register(
             table.require("register", "0x1120")?.read(word)?,
             value?.read(word)?,
         )),

@@ -14,12 +14,12 @@ use super::values::{self, ValueDrafts};
 use super::{flags, set};
 use crate::config::field::{Field, TomlTable};
 use crate::config::layout::{self, Layout};
-use crate::config::phrase::{Phrase, Resolver};
 use crate::config::report::{Place, Report};
 use crate::config::scope::{Scope, Sort};
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::config::syntax::step::StepNames;
 use crate::config::syntax::{bits, name};
+use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::usage::Driver;
 use crate::config::{Context, sheet, traps};
 use crate::engine::{
@@ -189,7 +189,7 @@ fn read(
     };
     DrumDraft {
         chart,
-        controls: CONTROLS.map(|key| table.get(key).and_then(Phrase::read)),
+        controls: CONTROLS.map(|key| table.get(key).and_then(Unresolved::read)),
         steps: drafts.into_iter().map(|draft| (draft.place, draft.event, draft.options)).collect(),
         gotos: routes::read_gotos(table, &["when", "to", "from"]),
         outputs,
@@ -274,13 +274,13 @@ pub const CONTROLS: [&str; 8] = [
     "ack_when",
 ];
 
-/// A drum with its addresses given, and its phrases still text.
+/// A drum with its addresses given, and its expressions still text.
 pub struct DrumDraft {
     pub chart: Chart,
     /// By [`CONTROLS`].
-    pub controls: [Option<Phrase>; CONTROLS.len()],
+    pub controls: [Option<Unresolved>; CONTROLS.len()],
     /// Where each step is, with its event and its options.
-    pub steps: Vec<(Place, Option<Phrase>, Option<Box<OptionsDraft>>)>,
+    pub steps: Vec<(Place, Option<Unresolved>, Option<Box<OptionsDraft>>)>,
     pub gotos: Vec<GotoDraft>,
     pub outputs: Vec<Declaration>,
     pub flags: Vec<flags::FlagDraft>,
@@ -303,7 +303,7 @@ pub fn finish_all(
         draft.resolve_drum(resolver);
         draft.resolve_steps(resolver);
         set::foresee_times(&draft.chart, initial);
-        // What is in error would make a step look blank, or as if nothing reached it.
+        // After an error a step may look blank or unreachable, and a warning of that would mislead.
         if report.errors() == errors {
             let places: Vec<Place> = draft.steps.iter().map(|(place, ..)| *place).collect();
             let settings = Settings::new(&draft.chart, initial);
@@ -320,9 +320,9 @@ pub fn finish_all(
 impl DrumDraft {
     fn resolve_drum(&mut self, resolver: Resolver<'_>) {
         let chart = &mut self.chart;
-        let condition = |phrase: &Option<Phrase>| resolver.condition(phrase.as_ref()?);
+        let condition = |written: &Option<Unresolved>| resolver.condition(written.as_ref()?);
         let [start, jog, reset, hold, fault, run, stop, acknowledge] =
-            self.controls.each_ref().map(|phrase| condition(phrase).map(Box::new));
+            self.controls.each_ref().map(|written| condition(written).map(Box::new));
         chart.controls = Controls { start, jog, reset, hold, fault, run, stop, acknowledge };
         for (flag, draft) in chart.flags.iter_mut().zip(&self.flags) {
             (flag.set, flag.reset) = draft.resolve(resolver);
@@ -347,8 +347,8 @@ impl DrumDraft {
             if let Some(options) = options {
                 options.resolve(number, chart, resolver);
             }
-            let Some(phrase) = event else { continue };
-            let event = resolver.condition(phrase);
+            let Some(written) = event else { continue };
+            let event = resolver.condition(written);
             if let (Some(event), Some(reset)) = (&event, &chart.controls.reset)
                 && event.expression.implies(&reset.expression)
             {
@@ -356,7 +356,7 @@ impl DrumDraft {
                     "`{}` is this step's event and also resets the drum, so only Jog or go-to can pass it",
                     event.text
                 );
-                resolver.report.warn(phrase.place, message);
+                resolver.report.warn(written.place, message);
             }
             chart.steps[number.index()].event = event.map(Box::new);
         }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use crate::config::phrase::{Phrase, Resolver, tidy};
 use crate::config::scope::Scope;
 use crate::config::syntax::duration::SHORTEST;
 use crate::config::syntax::parser::Parser;
+use crate::config::unresolved::{Resolver, Unresolved, tidy};
 use crate::engine::{Entry, Formula, Measure, Operator, Pattern};
 
 /// The words that may follow an output's name.
@@ -17,9 +17,9 @@ pub fn is_qualifier(text: &str) -> bool {
     WORDS.iter().any(|own| own.eq_ignore_ascii_case(word))
 }
 
-/// The entry for `outputs` whose name `phrase` follows.
-pub fn resolve(outputs: Pattern, phrase: &Phrase, resolver: Resolver<'_>) -> Option<Entry> {
-    resolver.parse(phrase, |parser| read(outputs, &phrase.text, parser, resolver.scope))
+/// The entry for `outputs` whose name `written` follows.
+pub fn resolve(outputs: Pattern, written: &Unresolved, resolver: Resolver<'_>) -> Option<Entry> {
+    resolver.parse(written, |parser| read(outputs, &written.text, parser, resolver.scope))
 }
 
 fn read(

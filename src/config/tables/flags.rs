@@ -8,16 +8,16 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::bank::{self, Declaration};
 use crate::config::field::TomlTable;
 use crate::config::layout::Layout;
-use crate::config::phrase::{Phrase, Resolver};
 use crate::config::report::{Place, Report};
+use crate::config::unresolved::{Resolver, Unresolved};
 use crate::engine::{Chart, Condition, Counter, Expression, Flag, Pattern, Signal};
 
 /// A flag or a counter, with its conditions still text.
 pub struct FlagDraft {
     pub entry: Declaration,
     /// `when`, `set`, `rises` or `up`
-    on: Option<Phrase>,
-    reset: Option<Phrase>,
+    on: Option<Unresolved>,
+    reset: Option<Unresolved>,
     is_pulse: bool,
 }
 
@@ -47,8 +47,8 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
         let entry = bank::named(table, "\"ready\"", layout)?;
         Some(FlagDraft {
             entry,
-            on: on.and_then(Phrase::read),
-            reset: reset.and_then(Phrase::read),
+            on: on.and_then(Unresolved::read),
+            reset: reset.and_then(Unresolved::read),
             is_pulse: table.get("rises").is_some(),
         })
     };
@@ -67,12 +67,12 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
 
 pub fn read_counters(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Counter>, Vec<FlagDraft>) {
     let read = |table: TomlTable<'_>| {
-        let on = table.require("up", "\"step.Clamp\"").and_then(Phrase::read);
+        let on = table.require("up", "\"step.Clamp\"").and_then(Unresolved::read);
         let entry = bank::named(table, "\"tries\"", layout)?;
         Some(FlagDraft {
             entry,
             on,
-            reset: table.get("reset").and_then(Phrase::read),
+            reset: table.get("reset").and_then(Unresolved::read),
             is_pulse: false,
         })
     };
@@ -90,7 +90,7 @@ pub fn read_counters(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Counter>,
 impl FlagDraft {
     /// Its two conditions.
     pub fn resolve(&self, resolver: Resolver<'_>) -> (Condition, Option<Condition>) {
-        let resolve = |phrase: &Phrase| resolver.condition(phrase).unwrap_or_else(unresolved);
+        let resolve = |written: &Unresolved| resolver.condition(written).unwrap_or_else(unresolved);
         (self.on.as_ref().map_or_else(unresolved, resolve), self.reset.as_ref().map(resolve))
     }
 }

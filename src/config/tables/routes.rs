@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::{entries, set};
 use crate::config::field::{Field, TomlTable};
-use crate::config::phrase::{Phrase, Resolver};
 use crate::config::syntax::duration::SHORTEST;
+use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::{sheet, spelling};
 use crate::engine::{
     Assignment, Chart, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber,
@@ -17,10 +17,10 @@ const MAX_GOTOS: usize = 64;
 /// One `goto`, as it was written.
 #[derive(Clone, Debug)]
 pub struct GotoDraft {
-    pub when: Phrase,
-    pub to: Phrase,
+    pub when: Unresolved,
+    pub to: Unresolved,
     /// A drum's may have this.
-    pub from: Option<Phrase>,
+    pub from: Option<Unresolved>,
 }
 
 /// What a step has beyond a pattern, a time and an event, as it was written.
@@ -29,24 +29,24 @@ pub struct OptionsDraft {
     /// The entries of `next` that have a condition.
     pub choices: Vec<GotoDraft>,
     /// The one that has none.
-    pub next: Option<Phrase>,
+    pub next: Option<Unresolved>,
     /// A sheet's cell for both. It can be told from a step's name only once those are known.
-    pub next_cell: Option<Phrase>,
-    pub on_resume: Option<Phrase>,
-    pub end: Option<Phrase>,
+    pub next_cell: Option<Unresolved>,
+    pub on_resume: Option<Unresolved>,
+    pub end: Option<Unresolved>,
     pub gotos: Vec<GotoDraft>,
-    pub on_timeout: Option<Phrase>,
-    pub skip_when: Option<Phrase>,
-    pub repeat_from: Option<Phrase>,
-    pub repeat_times: Option<Phrase>,
+    pub on_timeout: Option<Unresolved>,
+    pub skip_when: Option<Unresolved>,
+    pub repeat_from: Option<Unresolved>,
+    pub repeat_times: Option<Unresolved>,
     /// Outputs, each with what follows its name.
-    pub entries: Vec<(Pattern, Phrase)>,
+    pub entries: Vec<(Pattern, Unresolved)>,
     /// Set points and variables by name, each with what it is given.
-    pub settings: Vec<(String, Phrase)>,
+    pub set: Vec<(String, Unresolved)>,
     /// A time that parameters give.
-    pub time: Option<Phrase>,
+    pub time: Option<Unresolved>,
     /// Its timeout, if that is a formula.
-    pub timeout: Option<Phrase>,
+    pub timeout: Option<Unresolved>,
     /// Whether the step has a time of any sort.
     pub has_time: bool,
 }
@@ -64,19 +64,19 @@ pub fn read_gotos(owner: TomlTable<'_>, keys: &[&str]) -> Vec<GotoDraft> {
     };
     let read = |item: Field<'_>| {
         let table = item.table(keys)?;
-        let when = table.require("when", "\"stop\"").and_then(Phrase::read);
-        let to = table.require("to", "\"Drain\"").and_then(Phrase::read_or_number);
+        let when = table.require("when", "\"stop\"").and_then(Unresolved::read);
+        let to = table.require("to", "\"Drain\"").and_then(Unresolved::read_or_number);
         Some(GotoDraft {
             when: when?,
             to: to?,
-            from: table.get("from").and_then(Phrase::read_or_number),
+            from: table.get("from").and_then(Unresolved::read_or_number),
         })
     };
     items.into_iter().filter_map(read).collect()
 }
 
 /// A step's `next`: its entries that have a condition, and the step for when none is true.
-fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Phrase>) {
+fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Unresolved>) {
     let items = match step.get("next") {
         None => Vec::new(),
         Some(field) if field.is_list() => field.items(MAX_GOTOS),
@@ -90,13 +90,13 @@ fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Phrase>) {
                 "this entry is never tried, as the one before it has no `when`: put that one last",
             );
         } else if !item.is_table() {
-            otherwise = Phrase::read_or_number(item);
+            otherwise = Unresolved::read_or_number(item);
         } else if let Some(table) = item.table(&["when", "to"]) {
-            let to = table.require("to", "\"Drain\"").and_then(Phrase::read_or_number);
+            let to = table.require("to", "\"Drain\"").and_then(Unresolved::read_or_number);
             match table.get("when") {
                 None => otherwise = to,
                 Some(when) => {
-                    choices.extend(Phrase::read(when).zip(to).map(|(when, to)| GotoDraft {
+                    choices.extend(Unresolved::read(when).zip(to).map(|(when, to)| GotoDraft {
                         when,
                         to,
                         from: None,
@@ -113,32 +113,34 @@ impl OptionsDraft {
     pub fn read(step: TomlTable<'_>) -> Self {
         let repeat = step.get("repeat").and_then(|field| field.table(&["from", "times"]));
         let of_repeat =
-            |key, example| repeat?.require(key, example).and_then(Phrase::read_or_number);
+            |key, example| repeat?.require(key, example).and_then(Unresolved::read_or_number);
         let end = step.get("end").filter(|field| field.read(Field::boolean) == Some(true));
         let (choices, next) = read_next(step);
         Self {
             choices,
             next,
-            on_resume: step.get("on_resume").and_then(Phrase::read_or_number),
-            end: end.map(|field| Phrase::new(field, "")),
+            on_resume: step.get("on_resume").and_then(Unresolved::read_or_number),
+            end: end.map(|field| Unresolved::new(field, "")),
             gotos: read_gotos(step, &["when", "to"]),
-            on_timeout: step.get("on_timeout").and_then(Phrase::read_or_number),
-            skip_when: step.get("skip_when").and_then(Phrase::read),
+            on_timeout: step.get("on_timeout").and_then(Unresolved::read_or_number),
+            skip_when: step.get("skip_when").and_then(Unresolved::read),
             repeat_from: of_repeat("from", "\"Rinse\""),
             repeat_times: of_repeat("times", "3"),
-            settings: step
+            set: step
                 .get("set")
                 .map(Field::members)
                 .unwrap_or_default()
                 .into_iter()
-                .filter_map(|field| Some((field.key.to_owned(), Phrase::read_or_number(field)?)))
+                .filter_map(|field| {
+                    Some((field.key.to_owned(), Unresolved::read_or_number(field)?))
+                })
                 .collect(),
             ..Self::default()
         }
     }
 
-    /// Every phrase in it, by which it can be told from none at all.
-    pub fn phrases(&self) -> impl Iterator<Item = &Phrase> {
+    /// Every expression in it. With none, the step needs no options.
+    pub fn expressions(&self) -> impl Iterator<Item = &Unresolved> {
         let single = [
             &self.next,
             &self.next_cell,
@@ -151,14 +153,14 @@ impl OptionsDraft {
             &self.time,
             &self.timeout,
         ];
-        let settings = self.settings.iter().map(|(_, phrase)| phrase);
+        let settings = self.set.iter().map(|(_, written)| written);
         let gotos = self.gotos.iter().chain(&self.choices).map(|goto| &goto.when);
         single
             .into_iter()
             .flatten()
             .chain(gotos)
             .chain(settings)
-            .chain(self.entries.iter().map(|(_, phrase)| phrase))
+            .chain(self.entries.iter().map(|(_, written)| written))
     }
 
     /// Whether a step that has these is never blank.
@@ -180,24 +182,26 @@ impl OptionsDraft {
             };
             resolver.error(end, fix);
         }
-        if let Some(phrase) = self
+        if let Some(written) = self
             .on_timeout
             .as_ref()
             .filter(|_| chart.step(number).timeout.is_none() && self.timeout.is_none())
         {
-            resolver.error(phrase, "the step has no `timeout`: add one, such as timeout = \"30s\"");
+            resolver
+                .error(written, "the step has no `timeout`: add one, such as timeout = \"30s\"");
         }
-        let step = |phrase: &Option<Phrase>| resolver.step(phrase.as_ref()?);
+        let step = |written: &Option<Unresolved>| resolver.step(written.as_ref()?);
         let repeat = self.resolve_loop(number, chart, resolver);
-        let entry =
-            |(outputs, phrase): &(Pattern, Phrase)| entries::resolve(*outputs, phrase, resolver);
-        let setting = |(key, phrase): &(String, Phrase)| {
-            set::resolve(key, phrase, self.has_time, chart, resolver)
+        let entry = |(outputs, written): &(Pattern, Unresolved)| {
+            entries::resolve(*outputs, written, resolver)
+        };
+        let setting = |(key, written): &(String, Unresolved)| {
+            set::resolve(key, written, self.has_time, chart, resolver)
         };
         let (to_variables, to_setpoints): (Vec<_>, Vec<_>) =
-            self.settings.iter().partition(|(key, _)| set::variable(key, chart).is_some());
-        let assignment = |(key, phrase): &(String, Phrase)| {
-            set::resolve_assignment(key, phrase, chart, resolver)
+            self.set.iter().partition(|(key, _)| set::variable(key, chart).is_some());
+        let assignment = |(key, written): &(String, Unresolved)| {
+            set::resolve_assignment(key, written, chart, resolver)
         };
         let mut assignments: Vec<Assignment> =
             to_variables.into_iter().filter_map(assignment).collect();
@@ -206,12 +210,12 @@ impl OptionsDraft {
             to_setpoints.into_iter().filter_map(setting).collect();
         settings.sort_by_key(|setting| setting.setpoint);
         let options = StepOptions {
-            settings,
+            setpoint_rules: settings,
             assignments,
             choices: choices.iter().filter_map(|choice| choice.resolve(resolver)).collect(),
             on_resume: step(&self.on_resume),
-            time: self.time.as_ref().and_then(|phrase| resolver.time(phrase, Duration::ZERO)),
-            timeout: self.timeout.as_ref().and_then(|phrase| resolver.time(phrase, SHORTEST)),
+            time: self.time.as_ref().and_then(|written| resolver.time(written, Duration::ZERO)),
+            timeout: self.timeout.as_ref().and_then(|written| resolver.time(written, SHORTEST)),
             onward: if self.end.is_some() {
                 Onward::End
             } else {
@@ -219,7 +223,7 @@ impl OptionsDraft {
             },
             gotos: self.gotos.iter().filter_map(|goto| goto.resolve(resolver)).collect(),
             on_timeout: step(&self.on_timeout),
-            skip_when: self.skip_when.as_ref().and_then(|phrase| resolver.condition(phrase)),
+            skip_when: self.skip_when.as_ref().and_then(|written| resolver.condition(written)),
             repeat: repeat.as_ref().map(|_| chart.loops.len()),
             entries: self.entries.iter().filter_map(entry).collect(),
         };

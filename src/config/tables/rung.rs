@@ -1,8 +1,8 @@
 //! The `[[rung]]` tables.
 
 use crate::config::field::TomlTable;
-use crate::config::phrase::{Phrase, Resolver};
 use crate::config::scope::Scope;
+use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::usage::Driver;
 use crate::engine::Rung;
 
@@ -10,7 +10,7 @@ const MAX_RUNGS: usize = 10_000;
 
 pub fn read_all(root: &TomlTable<'_>, scope: &Scope, drivers: &mut Vec<Driver>) -> Vec<Rung> {
     let read = |(index, table): (usize, TomlTable<'_>)| {
-        let when = table.require("when", "\"X1 & !X2\"").and_then(Phrase::read);
+        let when = table.require("when", "\"X1 & !X2\"").and_then(Unresolved::read);
         let when = when.and_then(|text| {
             Resolver { scope, own: None, report: table.report() }.condition(&text)
         });

@@ -3,10 +3,10 @@
 
 use crate::config::hint::suggest;
 use crate::config::limits::blame;
-use crate::config::phrase::{Phrase, Resolver};
 use crate::config::scope::Scope;
 use crate::config::syntax::parser::Parser;
 use crate::config::syntax::{duration, name};
+use crate::config::unresolved::{Resolver, Unresolved};
 use crate::engine::{
     Assignment, Chart, Formula, MAX_TIME_MS, Measure, Purpose, Quantity, Ramp, SetpointRule,
     Source, Store, Value,
@@ -18,38 +18,38 @@ pub fn variable(key: &str, chart: &Chart) -> Option<usize> {
     variables.iter().position(|it| name::key(&it.name) == name::key(key))
 }
 
-/// What `phrase` stores in the variable that `key` names.
+/// What `written` stores in the variable that `key` names.
 pub fn resolve_assignment(
     key: &str,
-    phrase: &Phrase,
+    written: &Unresolved,
     chart: &Chart,
     resolver: Resolver<'_>,
 ) -> Option<Assignment> {
-    if is_ramp(phrase) {
-        resolver.error(phrase, "a variable is stored once, and cannot ramp: make it a set point");
+    if is_ramp(written) {
+        resolver.error(written, "a variable is stored once, and cannot ramp: make it a set point");
         return None;
     }
-    let formula = resolver.parse(phrase, |parser| parser.amount(Measure::Number))?;
+    let formula = resolver.parse(written, |parser| parser.amount(Measure::Number))?;
     if formula.constant().is_some_and(|number| number.abs() > f32::MAX.into()) {
-        resolver.error(phrase, "it does not fit a 32-bit float");
+        resolver.error(written, "it does not fit a 32-bit float");
     }
     Some(Assignment {
         variable: variable(key, chart)?,
-        value: Quantity { formula, text: phrase.tidied() },
+        value: Quantity { formula, text: written.tidied() },
     })
 }
 
 /// A parameter may be called `ramp`, so it takes a second word to make one.
-fn is_ramp(phrase: &Phrase) -> bool {
-    let mut words = phrase.text.split_whitespace();
+fn is_ramp(written: &Unresolved) -> bool {
+    let mut words = written.text.split_whitespace();
     words.next().is_some_and(|first| first.eq_ignore_ascii_case("ramp"))
         && words.next().is_some_and(|second| second.starts_with(char::is_alphanumeric))
 }
 
-/// What `phrase` gives the set point that `key` names. `has_time` is for its step.
+/// What `written` gives the set point that `key` names. `has_time` is for its step.
 pub fn resolve(
     key: &str,
-    phrase: &Phrase,
+    written: &Unresolved,
     has_time: bool,
     chart: &Chart,
     resolver: Resolver<'_>,
@@ -62,14 +62,14 @@ pub fn resolve(
         let hint = suggest(key, setpoints.iter().chain(variables).map(|it| &it.name));
         format!("the drum has no {sorts} `{key}`: {hint}")
     };
-    let setpoint = resolver.check(phrase, found.ok_or_else(unknown))?;
-    let (target, ramp) = resolver.parse(phrase, |parser| match is_ramp(phrase) {
+    let setpoint = resolver.check(written, found.ok_or_else(unknown))?;
+    let (target, ramp) = resolver.parse(written, |parser| match is_ramp(written) {
         true => read_ramp(parser).map(|(target, ramp)| (target, Some(ramp))),
         false => Ok((parser.amount(Measure::Number)?, None)),
     })?;
-    let setting = SetpointRule { setpoint, target, ramp, text: phrase.tidied() };
-    resolver.check(phrase, check(&setting, setpoints, has_time, resolver.scope))?;
-    Some(setting)
+    let rule = SetpointRule { setpoint, target, ramp, text: written.tidied() };
+    resolver.check(written, check(&rule, setpoints, has_time, resolver.scope))?;
+    Some(rule)
 }
 
 fn read_ramp(parser: &mut Parser<'_>) -> Result<(Formula, Ramp), String> {
@@ -88,38 +88,37 @@ fn read_ramp(parser: &mut Parser<'_>) -> Result<(Formula, Ramp), String> {
 }
 
 fn check(
-    setting: &SetpointRule,
+    rule: &SetpointRule,
     setpoints: &[Value],
     has_time: bool,
     scope: &Scope,
 ) -> Result<(), String> {
-    let own = &setpoints[setting.setpoint];
+    let own = &setpoints[rule.setpoint];
     let (least, most) = own.range;
-    let from = setting.ramp.as_ref().and_then(|ramp| ramp.from.as_ref());
+    let from = rule.ramp.as_ref().and_then(|ramp| ramp.from.as_ref());
     if let Some(outside) = from
         .into_iter()
-        .chain([&setting.target])
+        .chain([&rule.target])
         .filter_map(Formula::constant)
         .find(|it| !own.admits(*it))
     {
         return Err(format!("{outside} is outside the range of {}, {least} to {most}", own.name));
     }
-    let reads = setting.target.sources();
-    if let Some(later) = setpoints[setting.setpoint..].iter().find(|it| reads.contains(&it.source))
-    {
+    let reads = rule.target.sources();
+    if let Some(later) = setpoints[rule.setpoint..].iter().find(|it| reads.contains(&it.source)) {
         return Err(format!(
             "a set point can follow only those above it in `setpoints`, and `{}` is not one",
             later.name
         ));
     }
-    match (&setting.ramp, setting.rate()) {
+    match (&rule.ramp, rule.rate()) {
         (Some(_), None) if !has_time => Err("this ramp takes the step's `time`, and it has none: add one, or a rate such as `at 40/h`".into()),
         (_, Some(_)) if has_time => Err("a ramp at a rate gives the step its time: remove the step's own, or the rate".into()),
         (_, Some((rate, millis))) => {
             let slowest = scope.bounds(rate)?.0;
             let ends = |formula: Option<&Formula>| formula.and_then(|it| scope.bounds(it).ok()).unwrap_or(own.range);
 let start = ends(from);
-let end = ends(Some(&setting.target));
+let end = ends(Some(&rule.target));
             let farthest = (own.clamp(end.1) - own.clamp(start.0)).max(own.clamp(start.1) - own.clamp(end.0));
             if slowest <= 0.0 {
                 Err(blame(rate, "a rate must be above 0, whether the ramp goes up or down".into()))
@@ -145,19 +144,16 @@ pub fn foresee_times(chart: &Chart, store: &mut Store) {
         let before =
             std::mem::replace(&mut giving, setpoints.iter().map(|it| Some(it.default)).collect());
         let mut longest: f64 = 0.0;
-        for setting in &step.options().settings {
+        for rule in &step.options().setpoint_rules {
             let value = |formula: &Formula| {
-                Some(setpoints[setting.setpoint].clamp(formula.value(&parameter)?))
+                Some(setpoints[rule.setpoint].clamp(formula.value(&parameter)?))
             };
-            giving[setting.setpoint] = value(&setting.target);
+            giving[rule.setpoint] = value(&rule.target);
             let takes = || {
-                let (rate, millis) = setting.rate()?;
+                let (rate, millis) = rule.rate()?;
                 let from =
-                    setting.ramp.as_ref()?.from.as_ref().map_or(before[setting.setpoint], value)?;
-                Some(
-                    (value(&setting.target)? - from).abs() / rate.value(&parameter)?
-                        * *millis as f64,
-                )
+                    rule.ramp.as_ref()?.from.as_ref().map_or(before[rule.setpoint], value)?;
+                Some((value(&rule.target)? - from).abs() / rate.value(&parameter)? * *millis as f64)
             };
             longest = longest.max(takes().unwrap_or(0.0));
         }

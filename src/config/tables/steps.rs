@@ -7,9 +7,9 @@ use super::entries;
 use super::routes::OptionsDraft;
 use crate::config::field::{Field, TomlTable};
 use crate::config::layout::{Content, Layout};
-use crate::config::phrase::Phrase;
 use crate::config::report::{Place, Report};
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
+use crate::config::unresolved::Unresolved;
 use crate::engine::{Kind, MAX_COUNTS, MAX_STEPS, Pattern, Step, Word};
 
 #[rustfmt::skip]
@@ -30,7 +30,7 @@ pub struct StepDraft<'a> {
     pub place: Place,
     pub name: String,
     pub length: Option<Length>,
-    pub event: Option<Phrase>,
+    pub event: Option<Unresolved>,
     pub timeout: Option<Duration>,
     pub pattern: Pattern,
     pub mask: Option<(Pattern, Place)>,
@@ -83,13 +83,13 @@ pub fn read<'a>(
         table.either("time", "counts");
         table.either("on", "pattern");
         let mut options = OptionsDraft::read(table);
-        let duration = |key: &'static str, least: Duration, formula: &mut Option<Phrase>| {
+        let duration = |key: &'static str, least: Duration, formula: &mut Option<Unresolved>| {
             let field = table.get(key)?;
             *formula = field
                 .text()
                 .ok()
                 .filter(|it| is_formula(it, has_parameters))
-                .map(|it| Phrase::new(field, it));
+                .map(|it| Unresolved::new(field, it));
             formula.is_none().then(|| field.read(|field| field.duration(least..=LONGEST)))?
         };
         let time = duration("time", Duration::ZERO, &mut options.time).map(Length::Time);
@@ -102,13 +102,13 @@ pub fn read<'a>(
         let counts =
             table.read("counts", |field| field.constant(0..=MAX_COUNTS)).map(Length::Counts);
         let on = read_on(table, outputs, &mut options);
-        let has_options = options.phrases().next().is_some();
+        let has_options = options.expressions().next().is_some();
         StepDraft {
             place: item.place,
             options: has_options.then(|| Box::new(options)),
             name: table.read("name", Field::text).unwrap_or_default().to_owned(),
             length: time.or(counts),
-            event: table.get("event").and_then(Phrase::read),
+            event: table.get("event").and_then(Unresolved::read),
             timeout,
             pattern: on | table.read("pattern", within_outputs).unwrap_or_default(),
             mask: table
@@ -147,9 +147,9 @@ fn read_on(step: TomlTable<'_>, outputs: &[Declaration], options: &mut OptionsDr
             text.trim().split_once(char::is_whitespace).map(|(name, rest)| (name, rest.trim()));
         let is_output = |name: &str| outputs.iter().any(|it| it.name.eq_ignore_ascii_case(name));
         match parts.filter(|(name, rest)| entries::is_qualifier(rest) || is_output(name)) {
-            Some((name, rest)) => {
-                options.entries.push((bank::output(field, name, outputs), Phrase::new(field, rest)))
-            }
+            Some((name, rest)) => options
+                .entries
+                .push((bank::output(field, name, outputs), Unresolved::new(field, rest))),
             None => pattern = pattern | bank::output(field, text, outputs),
         }
     }
@@ -159,10 +159,11 @@ fn read_on(step: TomlTable<'_>, outputs: &[Declaration], options: &mut OptionsDr
 /// Refuses what only a native drum has, on a drum of `kind`.
 pub fn require_native<'p>(
     kind: Kind,
-    phrases: impl IntoIterator<Item = &'p Phrase>,
+    expressions: impl IntoIterator<Item = &'p Unresolved>,
     report: &Report,
 ) {
-    for Phrase { label, place, .. } in phrases.into_iter().filter(|_| kind != Kind::Native) {
+    for Unresolved { label, place, .. } in expressions.into_iter().filter(|_| kind != Kind::Native)
+    {
         report.error(
             *place,
             format!(
@@ -197,7 +198,7 @@ impl StepDraft<'_> {
         let has_exits = self.options.as_ref().is_some_and(|options| options.has_exits());
         let has_entries = self.options.as_ref().is_some_and(|options| !options.entries.is_empty());
         let has_values =
-            self.options.as_ref().is_some_and(|it| it.time.is_some() || !it.settings.is_empty());
+            self.options.as_ref().is_some_and(|it| it.time.is_some() || !it.set.is_empty());
         if is_bare
             && !has_values
             && !has_exits
@@ -225,7 +226,7 @@ impl StepDraft<'_> {
         }
         require_native(
             common.kind,
-            self.options.iter().flat_map(|options| options.phrases()),
+            self.options.iter().flat_map(|options| options.expressions()),
             report,
         );
         let has_on_timeout = self.options.as_ref().is_some_and(|it| it.on_timeout.is_some());

@@ -151,7 +151,8 @@ impl Drum {
                 let shadow = || context.way(self, View::Shadow).ok().map(|way| way.step);
                 differs_in_shadow |= has_inhibited && shadow() != Some(way.step);
                 let time = self.time(context);
-                // Only an end that was foreseen is carried over: not one made by lowering the time.
+                // If the step ended at its deadline, the next step is credited with any lateness. If a
+                // client ended it by lowering its time, the next step starts from 0.
                 let due = self.step_ends.filter(|&end| self.in_step.reaches(time) == Some(end));
                 self.in_step.run(false, due.unwrap_or(context.now));
                 let cause = if time.is_zero() { Cause::Event } else { Cause::Time };
@@ -267,7 +268,7 @@ impl Drum {
 
     /// Notes at the end of an instant whether it has run in its step, or been interrupted there.
     pub(super) fn follow_visit(&mut self, chart: &Chart) {
-        // A step that is over has nothing left to do again.
+        // A step that has already ended is not resumed.
         let is_over = self.awaits_route || self.completion == Completion::Latched;
         self.visit = match self.visit {
             _ if is_over || chart.step(self.step).options().on_resume.is_none() => Visit::Fresh,
@@ -375,7 +376,8 @@ impl Drum {
         let chart = settings.chart;
         let mut way = Way { step: Some(self.step), passes: [0; MOST_LOOPS], repeats: false };
         way.passes[..self.passes.len()].copy_from_slice(&self.passes);
-        // A loop that one advance comes back to has nothing to run, in this pass or any other.
+        // If one advance comes back round to a loop, all its steps are skipped or blank. More
+        // passes would change nothing, so the loop is left.
         let mut has_repeated = [false; MOST_LOOPS];
         let mut hops = 0;
         let mut at = self.step;

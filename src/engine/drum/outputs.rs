@@ -115,7 +115,7 @@ impl Drum {
     pub fn admit(&mut self, output: usize, context: &mut Context<'_>) {
         self.drive.levels = self.drive.levels.with(output, true);
         self.show(context, self.drive.permit);
-        // An `on_when` may follow it, and be what another interlock reads.
+        // An `on_when` may depend on this output, and another interlock on that one.
         self.show(context, self.drive.permit);
     }
 
@@ -128,7 +128,7 @@ impl Drum {
         for index in 0..context.chart.width() {
             let bit = context.chart.outputs.address(index);
             let bit = context.program.double_coil(bit).map_or(bit, |double_coil| double_coil.to);
-            // A released output that is unwritten is its client's to make good.
+            // A released output stays unknown until the client that drives it has written it.
             if context.image.quality(bit) == Some(Quality::Unwritten)
                 && !self.drive.driven.is_on(index)
             {

@@ -164,7 +164,7 @@ impl Panel {
     pub fn write(&mut self, coil: Coil, on: bool) -> bool {
         let was_on = std::mem::replace(&mut self.coils[coil as usize], on);
         let was_expected = std::mem::take(&mut self.expected[coil as usize]);
-        // The write also settles what a Run has left open.
+        // After a client's own write, it no longer matters that Run turned the coil on.
         let was_undecided = coil == Coil::Start && std::mem::take(&mut self.run_is_undecided);
         if coil == Coil::Start {
             self.pulses.new_start |= on && !was_on && !was_expected;

@@ -200,7 +200,7 @@ impl Drum {
         self.panel.was_stopped = true;
         if !in_place {
             self.parked = true;
-            // Pause had turned off what `autostart` has just turned on again.
+            // `autostart` has just turned the Start coil on, but Pause had turned it off before.
             if !self.expects(Coil::Start) {
                 self.panel.release_start();
             }

@@ -14,8 +14,8 @@ use crate::engine::program::formula::Purpose;
 use crate::engine::program::value::{Ramp, Real, SetpointRule, Value};
 
 impl Drum {
-    fn settings<'a>(&self, chart: &'a Chart) -> &'a [SetpointRule] {
-        &chart.step(self.step).options().settings
+    fn setpoint_rules<'a>(&self, chart: &'a Chart) -> &'a [SetpointRule] {
+        &chart.step(self.step).options().setpoint_rules
     }
 
     /// Starts the step's ramps if `may_start`, and plans again any whose target or pace has been
@@ -23,16 +23,15 @@ impl Drum {
     pub(super) fn plan_ramps(&mut self, context: &mut Context<'_>, may_start: bool) -> bool {
         let mut has_changed = false;
         let mut longest = None;
-        for setting in self.settings(context.chart) {
-            let Some(ramp) = &setting.ramp else { continue };
-            let ramp_state = self.ramps[setting.setpoint];
-            let plan = self
-                .plan(setting, ramp, context)
-                .filter(|_| may_start || ramp_state.ramp.is_some());
-            let plan = plan.or(ramp_state.ramp);
-            has_changed |= plan != ramp_state.ramp;
-            self.ramps[setting.setpoint].ramp = plan;
-            longest = longest.max(plan.filter(|_| ramp.rate.is_some()).map(|plan| plan.ends_ns));
+        for rule in self.setpoint_rules(context.chart) {
+            let Some(ramp) = &rule.ramp else { continue };
+            let ramp_state = self.ramps[rule.setpoint];
+            let slope =
+                self.slope(rule, ramp, context).filter(|_| may_start || ramp_state.ramp.is_some());
+            let slope = slope.or(ramp_state.ramp);
+            has_changed |= slope != ramp_state.ramp;
+            self.ramps[rule.setpoint].ramp = slope;
+            longest = longest.max(slope.filter(|_| ramp.rate.is_some()).map(|slope| slope.ends_ns));
         }
         if let Some(nanos) = longest {
             let millis = nanos.div_ceil(1_000_000).min(MAX_TIME_MS.into());
@@ -43,7 +42,7 @@ impl Drum {
                 Permit::MayStart,
             );
             if has_changed {
-                // The ramp's own time is no edit of the step's.
+                // A ramp that gives the step its time must not look like a client's edit of that time.
                 self.time_and_mask.0 = self.time(context);
             }
         }
@@ -51,19 +50,19 @@ impl Drum {
     }
 
     /// The plan that a ramp should have now, unless it reads a number that has no value.
-    fn plan(&self, setting: &SetpointRule, ramp: &Ramp, context: &Context<'_>) -> Option<Slope> {
-        let setpoint = &context.chart.values_of(Purpose::Setpoint)[setting.setpoint];
-        let ramp_state = self.ramps[setting.setpoint];
+    fn slope(&self, rule: &SetpointRule, ramp: &Ramp, context: &Context<'_>) -> Option<Slope> {
+        let setpoint = &context.chart.values_of(Purpose::Setpoint)[rule.setpoint];
+        let ramp_state = self.ramps[rule.setpoint];
         let reader = context.reader(View::Actual);
         let elapsed = self.in_step.read(context.now);
-        let to = Real(setpoint.clamp(reader.evaluate(&setting.target)?));
+        let to = Real(setpoint.clamp(reader.evaluate(&rule.target)?));
         let pace = Real(match &ramp.rate {
             Some((rate, millis)) => reader.evaluate(rate)? / *millis as f64,
             None => self.time(context).as_secs_f64(),
         });
         let from = match (ramp_state.ramp, &ramp.from) {
-            (Some(plan), _) if (plan.to, plan.pace) == (to, pace) => return Some(plan),
-            (Some(plan), _) => plan.segment(setpoint).at(elapsed),
+            (Some(slope), _) if (slope.to, slope.pace) == (to, pace) => return Some(slope),
+            (Some(slope), _) => slope.segment(setpoint).at(elapsed),
             (None, Some(from)) => setpoint.clamp(reader.evaluate(from)?),
             (None, None) => setpoint.clamp(ramp_state.before.map_or(setpoint.default, |it| it.0)),
         };
@@ -93,8 +92,8 @@ impl Drum {
         context: &Context<'_>,
         view: View,
     ) -> Option<Segment> {
-        let setting = self.settings(context.chart).iter().find(|it| it.setpoint == index)?;
-        if setting.ramp.is_some() {
+        let rule = self.setpoint_rules(context.chart).iter().find(|it| it.setpoint == index)?;
+        if rule.ramp.is_some() {
             let by_step = self.ramps[index].ramp?.segment(setpoint);
             let instants =
                 self.in_step.reaches(by_step.start.0).zip(self.in_step.reaches(by_step.end.0));
@@ -107,11 +106,11 @@ impl Drum {
             });
         }
         let reader = context.reader(view);
-        let value = reader.evaluate(&setting.target)?;
+        let value = reader.evaluate(&rule.target)?;
         // It may follow another set point's ramp.
-        Some(match reader.horizon([&setting.target]) {
+        Some(match reader.horizon([&rule.target]) {
             Some(ends) => {
-                let end = (ends, reader.at(ends).evaluate(&setting.target)?);
+                let end = (ends, reader.at(ends).evaluate(&rule.target)?);
                 Segment { start: (context.now, value), end, range: setpoint.range }
             }
             None => Segment::level(setpoint.clamp(value)),
@@ -120,7 +119,7 @@ impl Drum {
 
     /// Whether it may judge by a set point. It may not while `safe` only stands in for the step's value.
     fn may_judge_by(&self, index: usize, context: &Context<'_>) -> bool {
-        let rule = self.settings(context.chart).iter().find(|rule| rule.setpoint == index);
+        let rule = self.setpoint_rules(context.chart).iter().find(|rule| rule.setpoint == index);
         let mut is_awaited =
             rule.is_some_and(|it| it.ramp.is_some()) && self.ramps[index].ramp.is_none();
         // It may follow another of the drum's set points, which is written before it.
@@ -162,10 +161,8 @@ impl Drum {
     /// When a set point that follows another's ramp must be worked out again.
     pub(super) fn next_setpoint_corner(&self, context: &Context<'_>) -> Option<Duration> {
         let followers =
-            self.settings(context.chart).iter().filter(|setting| setting.ramp.is_none());
-        followers
-            .filter_map(|setting| context.reader(View::Actual).horizon([&setting.target]))
-            .min()
+            self.setpoint_rules(context.chart).iter().filter(|rule| rule.ramp.is_none());
+        followers.filter_map(|rule| context.reader(View::Actual).horizon([&rule.target])).min()
     }
 
     /// Call on leaving a step for another, so that a ramp there starts from what this one was giving.

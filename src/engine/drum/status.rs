@@ -260,7 +260,7 @@ impl Drum {
         let mut passes = self.passes.clone();
         let mut pass_times = vec![PassTime::Unknown; passes.len()];
         let mut at = self.step;
-        // Unless it goes back to measure a loop, a walk that is longer than the chart has no end.
+        // A walk of more steps than the chart has goes round for ever, unless it measures a loop.
         let mut straight = 0;
         // Each loop is walked once more to measure it. A longer way than that goes round for ever.
         for _ in 0..=chart.steps.len() * (chart.loops.len() + 1) {

@@ -40,7 +40,7 @@ pub enum Turn {
 
 /// All that decides what a drum shows and does next.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Footing {
+struct Outcome {
     step: StepNumber,
     mode: Mode,
     parked: bool,
@@ -57,7 +57,7 @@ impl Drum {
         is_oscillating: bool,
         report: &mut impl FnMut(Change),
     ) -> Turn {
-        let before = self.footing();
+        let before = self.outcome();
         let is_initialising = context.stage == Stage::Initialising;
 
         // Sense.
@@ -138,7 +138,7 @@ impl Drum {
         permit = permit.unless(Inhibit::ShadowDue, differs).and(self.permit());
 
         // Publish. A turn that changed nothing must not inhibit a later one in the same instant.
-        if self.footing() != before {
+        if self.outcome() != before {
             self.progress.permit = permit;
         }
         self.show(context, permit);
@@ -264,8 +264,8 @@ impl Drum {
         self.progress.permit
     }
 
-    fn footing(&self) -> Footing {
-        Footing {
+    fn outcome(&self) -> Outcome {
+        Outcome {
             step: self.step,
             mode: self.mode,
             parked: self.parked,

@@ -136,7 +136,8 @@ fn rise(
     let [actual, shadow] =
         [View::Actual, View::Shadow].map(|view| value(Some(condition), image, program, view));
     let permit = if actual == shadow { Permit::MayStart } else { Permit::Inhibited };
-    // What has no value when it is first looked at may turn out to have been true all along.
+    // A condition that is unknown in the first scan may have been true all along. So its first
+    // known value is an initial value, and no edge.
     let has_no_value = || {
         Reader::new(image, program, View::Actual)
             .better_than(Quality::NoValue)

@@ -149,7 +149,8 @@ impl Timers {
             input
         };
         if timer.delay == Delay::Off && state.is_cut_off && input.level.is_none() {
-            // A reading goes with its device. For all that is known, it is still what it last was.
+            // A reading loses its value when its device goes offline. The timer must not take that
+            // for a change, so it goes by the last value.
             input.level = state.input.and_then(|before| before.level).filter(|level| *level);
         }
         let permit = if shadow.level == input.level { moment.permit } else { Permit::Inhibited };
@@ -173,7 +174,8 @@ impl Timers {
                 // Running out because of an edit is no start.
                 run.permit = Permit::Inhibited;
             }
-            // Otherwise it runs out in the next scan, where it is an edge just if its cause was.
+            // Otherwise it runs out in the next scan. That counts as an edge only if what started
+            // the timer did.
             if !has_length || moment.is_initialising == run.is_of_initial_value() {
                 let permit = run.permit;
                 return self.run_out(id, moment.influence, permit, program, image);
@@ -302,7 +304,7 @@ impl TimerState {
                 self.was_true_at_restart = false;
             }
             (Some(true), _) => self.run = Some(run),
-            // For all that is known, it was true until now.
+            // Nothing says when the input turned false, so the wait starts now.
             (None, Some(false)) if self.was_true_at_restart => {
                 self.run = Some(Run::of_initial_value(moment.now, moment.cause.timer));
             }
@@ -317,7 +319,8 @@ impl TimerState {
     fn new_run(&self, input: Input, moment: Moment<'_>) -> Run {
         let TimerInfluence { reads_inputs, reads_drums, .. } = *moment.influence;
         let is_found = if moment.has_initial_values() {
-            // At start-up no input has been found yet, so it is the drums that make such a mix true.
+            // At start-up no input has been read yet. So if a condition on both inputs and drums
+            // is true, the drums have made it so.
             let is_by_drums = reads_drums && self.input.is_none() && !input.is_unsure;
             (reads_inputs && !is_by_drums) || self.was_true_at_restart
         } else {

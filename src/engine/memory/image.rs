@@ -251,7 +251,7 @@ impl Image {
             self.mark_quality(at.word(), at.mask(), quality);
             if quality.is_none() {
                 self.note_recovery();
-                // It may be a fault or Stop that has made it good, and that is no start.
+                // A fault or Stop may be what made the bit known, and neither may start a drum.
                 self.keep_unknown_in_shadow(at);
             }
         }

@@ -225,7 +225,7 @@ impl Chart {
             rule.ramp.is_none() && rule.target.constant() == Some(setpoints[rule.setpoint].default)
         };
         step.pattern | step.conditional_outputs() == Pattern::NONE
-            && step.options().settings.iter().all(is_safe)
+            && step.options().setpoint_rules.iter().all(is_safe)
     }
 
     /// A step's number, and its name if it has one: `3 (Rinse)`.

@@ -185,7 +185,8 @@ impl<'a> Reach<'a> {
 
     fn unrelated_timers(&self, controls: &Controls) -> Vec<TimerId> {
         let before_guards = self.upstream.reach(signals([&controls.fault, &controls.stop]));
-        // Through a drum, any change may be the same as any other.
+        // If a guard depends on a drum, any input may reach it through that drum. No timer can
+        // then be shown to be unrelated.
         if before_guards.is_empty() || before_guards.iter().any(|it| self.depends_on_drums(it)) {
             return Vec::new();
         }

@@ -48,7 +48,7 @@ pub struct StepOptions {
     /// The outputs that have a time or a condition.
     pub entries: Vec<Entry>,
     /// What it gives set points, in their order.
-    pub settings: Vec<SetpointRule>,
+    pub setpoint_rules: Vec<SetpointRule>,
     /// Its time, where parameters give it.
     pub time: Option<Quantity>,
     /// Its timeout, where they do.
@@ -131,7 +131,7 @@ impl Step {
             skip_when: None,
             repeat: None,
             entries: Vec::new(),
-            settings: Vec::new(),
+            setpoint_rules: Vec::new(),
             time: None,
             timeout: None,
         };
@@ -145,7 +145,7 @@ impl Step {
 
     /// Whether a ramp at a rate gives it its time.
     pub fn is_timed_by_ramp(&self) -> bool {
-        self.options().settings.iter().any(|setting| setting.rate().is_some())
+        self.options().setpoint_rules.iter().any(|rule| rule.rate().is_some())
     }
 
     /// Whether its time is worked out, and so cannot be written.
@@ -176,7 +176,7 @@ impl StepOptions {
         let times = self.time.iter().chain(&self.timeout).map(|quantity| &quantity.formula);
         times
             .chain(self.entries.iter().flat_map(Entry::times))
-            .chain(self.settings.iter().flat_map(SetpointRule::formulas))
+            .chain(self.setpoint_rules.iter().flat_map(SetpointRule::formulas))
             .chain(self.assignments.iter().map(|it| &it.value.formula))
     }
 

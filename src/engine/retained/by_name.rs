@@ -181,7 +181,7 @@ impl Engine {
             else {
                 continue;
             };
-            // One that has lost its device has no value until a client gives it one.
+            // A reading that has lost its device has no value until a client gives it one.
             if old.attributes.is_driven(own.source.written_bit())
                 && !self.attributes.is_driven(reading.source.written_bit())
             {
@@ -217,7 +217,7 @@ impl Engine {
         let present: HashSet<_> = self.program.timers.iter().map(identity).collect();
         let kept: HashSet<_> =
             kept.iter().map(|it| (it.subject.as_str(), it.key.as_str())).collect();
-        // One that has gone may have been given another duration.
+        // A timer that is missing from the new file may only have been given another duration.
         let edited: HashSet<&str> =
             kept.difference(&present).map(|(subject, _)| *subject).collect();
         for (id, timer) in self.program.numbered_timers() {

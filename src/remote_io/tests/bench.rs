@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use crate::config::{Config, Framing};
 use crate::remote_io::framing::Adu;
-use crate::remote_io::health::News;
+use crate::remote_io::health::DeviceEvent;
 use crate::remote_io::master::{Action, Master};
 use crate::remote_io::station::Station;
-use crate::runtime::Shown;
+use crate::runtime::OutputImage;
 use crate::tests::rig::{load, time};
 
 pub const DRUM: &str = "
@@ -90,7 +90,7 @@ pub struct Bench<'a> {
     /// By unit and address.
     pub coils: HashMap<(u8, u16), bool>,
     pub heard: Vec<(Duration, Adu)>,
-    pub news: Vec<(Duration, usize, News)>,
+    pub news: Vec<(Duration, usize, DeviceEvent)>,
     pub echoes: bool,
     pub manner: Box<dyn FnMut(&mut Call<'_>) + 'a>,
     arriving: BTreeMap<(Duration, usize), Vec<u8>>,
@@ -124,7 +124,7 @@ impl<'a> Bench<'a> {
 
     /// Gives every device these two outputs.
     pub fn show(&mut self, bits: [bool; 2]) -> &mut Self {
-        let shown = Shown { bits: bits.into(), setpoints: Vec::new() };
+        let shown = OutputImage { bits: bits.into(), setpoints: Vec::new() };
         self.master.stations.values_mut().for_each(|station| station.show(&shown));
         self
     }
@@ -146,15 +146,17 @@ impl<'a> Bench<'a> {
         self.run("2s")
     }
 
-    pub fn count(&self, wanted: &News) -> usize {
+    pub fn count(&self, wanted: &DeviceEvent) -> usize {
         self.news.iter().filter(|(.., news)| news == wanted).count()
     }
 
     /// What the log would be warned of.
     pub fn warnings(&self) -> Vec<String> {
-        let warning = |(.., news): &(Duration, usize, News)| match news {
-            News::Failing(why) | News::GreetingSkipped(why) => Some(why.to_string()),
-            News::Offline | News::Echoing | News::Unsafe(_) => Some(format!("{news:?}")),
+        let warning = |(.., news): &(Duration, usize, DeviceEvent)| match news {
+            DeviceEvent::Failing(why) | DeviceEvent::InitWriteSkipped(why) => Some(why.to_string()),
+            DeviceEvent::Offline | DeviceEvent::Echoing | DeviceEvent::Unsafe(_) => {
+                Some(format!("{news:?}"))
+            }
             _ => None,
         };
         self.news.iter().filter_map(warning).collect()
@@ -166,7 +168,7 @@ impl<'a> Bench<'a> {
         self.alternate("20s").show([true, false]).run("1500ms");
         assert_eq!(self.outputs(self.config.devices[0].unit), [true, false]);
         assert_eq!(self.warnings(), [""; 0]);
-        assert_eq!(self.count(&News::Online), self.config.devices.len());
+        assert_eq!(self.count(&DeviceEvent::Online), self.config.devices.len());
     }
 
     pub fn hang_up(&mut self) {

@@ -1,7 +1,7 @@
 //! Several devices on one line.
 
 use super::bench::{Bench, DRUM};
-use crate::remote_io::health::News;
+use crate::remote_io::health::DeviceEvent;
 use crate::tests::rig::time;
 
 const SERIAL: &str = "port = '/dev/ttyUSB0'\nbaud = 9600";
@@ -40,7 +40,7 @@ fn only_the_dead_unit_goes_offline() {
         });
         bench.alternate("50s");
         assert!(
-            bench.news.iter().all(|(_, id, news)| *news != News::Offline || *id == 2),
+            bench.news.iter().all(|(_, id, news)| *news != DeviceEvent::Offline || *id == 2),
             "{dies}"
         );
         assert!(bench.master.stations.values().all(|it| it.health.is_online()), "{dies}");
@@ -78,14 +78,14 @@ fn an_echo_never_passes_for_a_dead_modules_reply() {
         let mut dead = Bench::new(&file, |call| call.ignore());
         dead.echoes = true;
         dead.alternate("10s");
-        assert_eq!(dead.count(&News::Good), 0);
-        assert_eq!(dead.count(&News::Echoing), usize::from(keys.is_empty()));
+        assert_eq!(dead.count(&DeviceEvent::Good), 0);
+        assert_eq!(dead.count(&DeviceEvent::Echoing), usize::from(keys.is_empty()));
 
         let mut live = Bench::new(&file, |_| {});
         live.echoes = true;
         assert_eq!(live.alternate("2s").outputs(1), [false, true]);
-        assert_eq!(live.count(&News::Online), 1);
-        assert_eq!(live.count(&News::Failed), 0);
+        assert_eq!(live.count(&DeviceEvent::Online), 1);
+        assert_eq!(live.count(&DeviceEvent::Failed), 0);
     }
     let warnings = Bench::new(&bus(&format!("{SERIAL}\necho = true"), 1, &blocks()), |_| {})
         .run("3s")

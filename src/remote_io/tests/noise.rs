@@ -5,7 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::bench::{BLOCKS, Bench, Call, file};
-use crate::remote_io::health::News;
+use crate::remote_io::health::DeviceEvent;
 use crate::tests::rig::time;
 
 /// Two reads whose replies look alike, as do any two writes' replies.
@@ -52,25 +52,27 @@ fn no_reply_is_mistaken() {
             let since = bench.news.len();
             bench.show(bits).run(&format!("{}ms", rng.u32(1..400)));
             // The second of them began after the change.
-            if writes && bench.news[since..].iter().filter(|it| it.2 == News::Good).count() > 1 {
+            if writes
+                && bench.news[since..].iter().filter(|it| it.2 == DeviceEvent::Good).count() > 1
+            {
                 assert_eq!(bench.outputs(1), bits, "seed {seed}");
             }
         }
         let mut good = Duration::ZERO;
         for (at, _, news) in &bench.news {
             match news {
-                News::Read(blocks) => assert_eq!(blocks, &[[7], [100]], "seed {seed}"),
-                News::Good => (good, reads) = (*at, reads + 1),
-                News::Offline => assert_eq!(*at - good, time("500ms"), "seed {seed}"),
+                DeviceEvent::Read(blocks) => assert_eq!(blocks, &[[7], [100]], "seed {seed}"),
+                DeviceEvent::Good => (good, reads) = (*at, reads + 1),
+                DeviceEvent::Offline => assert_eq!(*at - good, time("500ms"), "seed {seed}"),
                 _ => {}
             }
         }
-        offline += bench.count(&News::Offline);
+        offline += bench.count(&DeviceEvent::Offline);
         if seed % 4 < 2 {
             bench.manner = Box::new(|_| {});
             assert_eq!(bench.show([true, true]).run("3s").outputs(1), [writes; 2], "seed {seed}");
             assert!(bench.master.stations[&0].health.is_online(), "seed {seed}");
-        } else if bench.stop().count(&News::Safe) == 1 {
+        } else if bench.stop().count(&DeviceEvent::Safe) == 1 {
             assert_eq!(bench.outputs(1), [false; 2], "seed {seed}");
         }
     }
@@ -88,6 +90,6 @@ fn ten_minutes_of_lost_replies() {
         });
         bench.alternate("10min");
         assert_eq!(bench.warnings(), [""; 0], "{keys}");
-        assert!(bench.count(&News::Failed) > 600, "{}", bench.count(&News::Failed));
+        assert!(bench.count(&DeviceEvent::Failed) > 600, "{}", bench.count(&DeviceEvent::Failed));
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::bench::{BLOCKS, Bench, Call, file};
-use crate::remote_io::health::News;
+use crate::remote_io::health::DeviceEvent;
 use crate::tests::rig::{load, time};
 
 type Quirk = fn(&mut Call<'_>);
@@ -124,7 +124,7 @@ fn tolerate_accepts_a_wrong_field() {
             strict.warnings(),
             [format!("a reply had the wrong {logged}. tolerate = [\"{key}\"] would accept it")]
         );
-        assert_eq!(strict.count(&News::Online), 0);
+        assert_eq!(strict.count(&DeviceEvent::Online), 0);
         assert!(
             key == "write-echo" || strict.outputs(3) == [false; 2],
             "nothing is turned on unread"
@@ -182,7 +182,7 @@ fn removed_device_is_made_safe() {
     });
     bench.show([true, false]).run("1s").master.retire(0, time("1s"), false);
     assert_eq!(bench.run("65s").outputs(1), [false; 2]);
-    assert_eq!(bench.count(&News::Safe), 1);
+    assert_eq!(bench.count(&DeviceEvent::Safe), 1);
 }
 
 #[test]
@@ -204,7 +204,7 @@ fn removed_address_is_made_safe() {
         bench.show([true, false]).run("1s");
         assert_eq!(bench.outputs(1)[0], ends_on);
         assert!(bench.coils[&(1, 8)]);
-        assert_eq!(bench.count(&News::Offline), 0);
+        assert_eq!(bench.count(&DeviceEvent::Offline), 0);
     }
 }
 
@@ -229,5 +229,5 @@ fn busy_outputs_do_not_starve_reads() {
     for step in 0..1000 {
         bench.show([step % 2 == 0, step % 3 == 0]).run("7ms");
     }
-    assert!(bench.warnings().is_empty() && bench.count(&News::Good) > 50);
+    assert!(bench.warnings().is_empty() && bench.count(&DeviceEvent::Good) > 50);
 }

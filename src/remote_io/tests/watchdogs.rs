@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::time::Duration;
 
 use super::bench::{BLOCKS, Bench, Call, file};
-use crate::remote_io::health::News;
+use crate::remote_io::health::DeviceEvent;
 use crate::tests::rig::time;
 
 #[derive(Default)]
@@ -109,7 +109,7 @@ fn refused_watchdog_time_is_skipped() {
     );
     bench.alternate("1s").hang_up();
     assert_eq!(bench.alternate("2s").outputs(1), [false, true]);
-    assert_eq!(bench.count(&News::Offline), 0);
+    assert_eq!(bench.count(&DeviceEvent::Offline), 0);
 }
 
 #[test]

@@ -55,12 +55,8 @@ impl Queue {
             .then(|| std::mem::take(&mut waiting.dropped))
     }
 
-    pub fn drain(&self, patience: Duration) {
-        self.emptied.wait_while_for(
-            &mut self.waiting.lock(),
-            |waiting| waiting.bytes > 0,
-            patience,
-        );
+    pub fn drain(&self, timeout: Duration) {
+        self.emptied.wait_while_for(&mut self.waiting.lock(), |waiting| waiting.bytes > 0, timeout);
     }
 
     fn write_for_ever(&self) {

@@ -23,7 +23,7 @@ const NEXT_THINGS: usize = 3;
 const CLOSE_INSTANTS: usize = 48;
 
 /// What the threads share.
-pub struct Ground<'a> {
+pub struct Shared<'a> {
     pub happenings: Happenings,
     pub upsets: Vec<Upset>,
     /// With none, no run is cut short or left out.
@@ -35,7 +35,7 @@ pub struct Ground<'a> {
     pub simulation: &'a Simulation<'a>,
 }
 
-impl Ground<'_> {
+impl Shared<'_> {
     /// Long enough for every timer to run out. No timer bounds a `while`, so one gets the script's time.
     pub fn long_wait(&self, run: &Run<'_>) -> Duration {
         let has_movers = !self.simulation.script.movers.is_empty();
@@ -55,7 +55,7 @@ impl Ground<'_> {
 type Then<'t, E> = fn(&mut E, Trial<'t>) -> io::Result<()>;
 
 pub struct Explorer<'a> {
-    ground: &'a Ground<'a>,
+    shared: &'a Shared<'a>,
     pub tally: Tally,
     /// The keys of the run that is being finished, with their times.
     keys: Vec<(u64, Duration)>,
@@ -64,8 +64,8 @@ pub struct Explorer<'a> {
 }
 
 impl<'a> Explorer<'a> {
-    pub fn new(ground: &'a Ground<'a>) -> Self {
-        Self { ground, tally: Tally::default(), keys: Vec::new(), seconded: HashSet::new() }
+    pub fn new(shared: &'a Shared<'a>) -> Self {
+        Self { shared, tally: Tally::default(), keys: Vec::new(), seconded: HashSet::new() }
     }
 
     /// Tries one upset from here.
@@ -81,18 +81,18 @@ impl<'a> Explorer<'a> {
         let Some(trial) = self.begin(from, upset)? else { return Ok(()) };
         self.seconded.clear();
         if trial.is_upset() {
-            let end = trial.run.now() + self.ground.long_wait(&trial.run);
+            let end = trial.run.now() + self.shared.long_wait(&trial.run);
             self.try_seconds(trial.clone(), end, usize::MAX)?;
         }
         self.each_later(trial, |explorer, trial| {
-            let end = explorer.ground.end(&trial.run);
+            let end = explorer.shared.end(&trial.run);
             explorer.try_seconds(trial, end, NEXT_THINGS)
         })
     }
 
     /// A copy of `from` with the upset begun, unless that could show nothing new.
     fn begin<'t>(&mut self, from: &Trial<'t>, upset: Upset) -> io::Result<Option<Trial<'t>>> {
-        let is_open = |rule: &usize| !self.ground.known.explains(*rule, upset.kind);
+        let is_open = |rule: &usize| !self.shared.known.explains(*rule, upset.kind);
         if upset.stands(&from.run) || !from.referee.open.iter().any(is_open) {
             return Ok(None);
         }
@@ -104,19 +104,19 @@ impl<'a> Explorer<'a> {
     }
 
     fn try_seconds(&mut self, mut trial: Trial<'_>, end: Duration, most: usize) -> io::Result<()> {
-        let ground = self.ground;
+        let shared = self.shared;
         let times =
-            ground.happenings.upcoming(&trial.run, end, most, &mut trial.referee.clone())?;
+            shared.happenings.upcoming(&trial.run, end, most, &mut trial.referee.clone())?;
         let moments = around(trial.run.now(), &times, (times.len() < most).then_some(end));
         for moment in std::iter::once(trial.run.now()).chain(moments) {
             trial.advance(moment)?;
             self.tally.collect(&mut trial);
-            // Where the first has left no mark, the second is as it is alone.
+            // If the first upset has changed nothing, the second has been tried alone already.
             let has_left_mark =
-                trial.is_upset() || !ground.undisturbed.contains(&key(&trial.run, moment));
+                trial.is_upset() || !shared.undisturbed.contains(&key(&trial.run, moment));
             let is_new = self.seconded.insert(key(&trial.run, (moment, trial.is_upset())));
-            if (has_left_mark && is_new) || ground.memo.is_none() {
-                ground.upsets.iter().try_for_each(|&second| self.try_one(&trial, second))?;
+            if (has_left_mark && is_new) || shared.memo.is_none() {
+                shared.upsets.iter().try_for_each(|&second| self.try_one(&trial, second))?;
             }
         }
         Ok(())
@@ -128,8 +128,8 @@ impl<'a> Explorer<'a> {
         if !trial.is_upset() {
             return then(self, trial);
         }
-        let ground = self.ground;
-        let long = trial.run.now() + ground.long_wait(&trial.run);
+        let shared = self.shared;
+        let long = trial.run.now() + shared.long_wait(&trial.run);
         let mut things_left = NEXT_THINGS;
         loop {
             let mut recovered = trial.clone();
@@ -138,11 +138,11 @@ impl<'a> Explorer<'a> {
             then(self, recovered)?;
 
             let is_short = trial.run.now() < long;
-            let end = if is_short { long } else { ground.simulation.until };
+            let end = if is_short { long } else { shared.simulation.until };
             if trial.referee.open.is_empty() || trial.run.endless_line().is_some() {
                 return Ok(());
             } else if things_left > 0
-                && ground.happenings.reach_next(&mut trial.run, end, &mut trial.referee)?
+                && shared.happenings.reach_next(&mut trial.run, end, &mut trial.referee)?
             {
                 things_left -= 1;
                 trial.advance(just_after(trial.run.now()))?;
@@ -158,7 +158,7 @@ impl<'a> Explorer<'a> {
 
     /// Runs to the end, or until it is in a state from which nothing more is known to break.
     fn finish(&mut self, mut trial: Trial<'_>) -> io::Result<()> {
-        let end = self.ground.end(&trial.run);
+        let end = self.shared.end(&trial.run);
         let mut clean_until = Duration::MAX;
         let mut lines_left = trial.run.lines_left();
         self.keys.clear();
@@ -185,7 +185,7 @@ impl<'a> Explorer<'a> {
         }
 
         self.tally.count_run(&trial);
-        if let (Some(memo), None) = (&self.ground.memo, trial.run.endless_line()) {
+        if let (Some(memo), None) = (&self.shared.memo, trial.run.endless_line()) {
             self.keys.iter().for_each(|&(key, at)| memo.note(key, clean_until - at));
         }
         Ok(())
@@ -193,7 +193,7 @@ impl<'a> Explorer<'a> {
 
     /// The instant up to which a run is known to break nothing more, if that is not before `end`.
     fn rejoin(&mut self, trial: &Trial<'_>, end: Duration) -> Option<Duration> {
-        let memo = self.ground.memo.as_ref()?;
+        let memo = self.shared.memo.as_ref()?;
         let (key, now) = (key(&trial.run, &trial.referee.open), trial.run.now());
         let goes_round = self.keys.iter().take(CLOSE_INSTANTS).any(|(own, _)| *own == key);
         let clean_for = if goes_round { Some(Duration::MAX) } else { memo.clean_for(key) };
@@ -238,7 +238,7 @@ impl Memo {
 
     pub fn note(&self, key: u64, clean_for: Duration) {
         let mut shard = self.shard(key).lock();
-        // The work moves on through the script, so the newest are the most use.
+        // Later moments lead to later states, so the oldest entries are the ones to drop.
         if shard.len() == MOST_IN_SHARD {
             shard.clear();
         }

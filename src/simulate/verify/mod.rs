@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 use std::{io, thread};
 
-use self::explorer::{Explorer, Ground, Memo};
+use self::explorer::{Explorer, Memo, Shared};
 use self::moments::{Happenings, around};
 use self::trial::Trial;
 pub use self::trial::{Finding, MOST_UPSETS};
@@ -86,7 +86,7 @@ pub struct TooLong;
 
 /// What the run with no upset shows.
 #[derive(Default)]
-struct Survey {
+struct Baseline {
     /// Its moments, but for those at which it repeats itself.
     moments: Vec<Duration>,
     unaided: Vec<Finding>,
@@ -101,7 +101,7 @@ impl Verification<'_> {
     /// Does the work.
     pub fn run(&self, progress: &Progress) -> Result<Verdict, TooLong> {
         let simulation = self.simulation();
-        let mut ground = Ground {
+        let mut shared = Shared {
             happenings: Happenings::of(&simulation.program),
             upsets: Upset::all(&simulation.program, self.kinds),
             memo: self.takes_shortcuts.then(Memo::new),
@@ -110,45 +110,45 @@ impl Verification<'_> {
             simulation: &simulation,
         };
         // The only error is that the work was cancelled, which the verdict says.
-        let Survey { moments, unaided } =
-            self.survey(&mut ground, progress).unwrap_or(Ok(Survey::default()))?;
+        let Baseline { moments, unaided } =
+            self.baseline(&mut shared, progress).unwrap_or(Ok(Baseline::default()))?;
         for depth in 1..=self.depth {
             progress.begun.store(0, Ordering::Relaxed);
-            progress.total.store(moments.len() * ground.upsets.len(), Ordering::Relaxed);
+            progress.total.store(moments.len() * shared.upsets.len(), Ordering::Relaxed);
             progress.depth.store(depth, Ordering::Relaxed);
             let tallies =
-                in_threads(self.threads, || self.explore(&ground, &moments, depth, progress));
-            tallies.into_iter().for_each(|tally| ground.known.merge(tally));
-            ground.known.discount(&unaided);
+                in_threads(self.threads, || self.explore(&shared, &moments, depth, progress));
+            tallies.into_iter().for_each(|tally| shared.known.merge(tally));
+            shared.known.discount(&unaided);
         }
 
-        let mut kinds: Vec<Kind> = ground.upsets.iter().map(|upset| upset.kind).collect();
+        let mut kinds: Vec<Kind> = shared.upsets.iter().map(|upset| upset.kind).collect();
         kinds.dedup();
         Ok(Verdict {
-            findings: ground.known.findings(),
+            findings: shared.known.findings(),
             unaided,
-            runs: ground.known.runs,
+            runs: shared.known.runs,
             moments: moments.len(),
             kinds,
-            endless_line: ground.known.endless_line,
+            endless_line: shared.known.endless_line,
             is_complete: !progress.is_cancelled.load(Ordering::Relaxed),
         })
     }
 
     /// Runs the script with no upset.
-    fn survey(
+    fn baseline(
         &self,
-        ground: &mut Ground<'_>,
+        shared: &mut Shared<'_>,
         progress: &Progress,
-    ) -> io::Result<Result<Survey, TooLong>> {
+    ) -> io::Result<Result<Baseline, TooLong>> {
         let mut trial = Trial::new(
-            Run::new(ground.simulation),
+            Run::new(shared.simulation),
             &self.script.invariants,
             &progress.is_cancelled,
         );
         trial.advance(Duration::ZERO)?;
         let mut referee = trial.referee.clone();
-        let times = ground.happenings.upcoming(
+        let times = shared.happenings.upcoming(
             &trial.run,
             self.until,
             MOST_HAPPENINGS + 1,
@@ -162,21 +162,22 @@ impl Verification<'_> {
         let mut moments = Vec::new();
         for moment in around(trial.run.now(), &times, Some(self.until)) {
             trial.advance(moment)?;
-            ground.undisturbed.insert(explorer::key(&trial.run, moment));
+            shared.undisturbed.insert(explorer::key(&trial.run, moment));
             if states.insert(explorer::key(&trial.run, ())) || !self.takes_shortcuts {
                 moments.push(moment);
             }
         }
-        // Upsets make a run longer. A rule that breaks for that alone is no fault of theirs.
-        let longer = ground.long_wait(&trial.run) * 2 * self.depth as u32;
-        trial.advance(ground.end(&trial.run) + longer)?;
-        Ok(Ok(Survey { moments, unaided: trial.referee.findings }))
+        // A run with upsets is longer than the script's own. A rule that would break in that extra
+        // time anyway must not be blamed on an upset.
+        let longer = shared.long_wait(&trial.run) * 2 * self.depth as u32;
+        trial.advance(shared.end(&trial.run) + longer)?;
+        Ok(Ok(Baseline { moments, unaided: trial.referee.findings }))
     }
 
     /// One thread's share of the runs with `depth` upsets.
     fn explore(
         &self,
-        ground: &Ground<'_>,
+        shared: &Shared<'_>,
         moments: &[Duration],
         depth: usize,
         progress: &Progress,
@@ -185,12 +186,12 @@ impl Verification<'_> {
         let simulation = self.simulation();
         let mut from =
             Trial::new(Run::new(&simulation), &self.script.invariants, &progress.is_cancelled);
-        let mut explorer = Explorer::new(ground);
+        let mut explorer = Explorer::new(shared);
         let mut outcome = Ok(());
-        while outcome.is_ok() && !ground.upsets.is_empty() {
+        while outcome.is_ok() && !shared.upsets.is_empty() {
             let task = progress.begun.fetch_add(1, Ordering::Relaxed);
-            let Some(&moment) = moments.get(task / ground.upsets.len()) else { break };
-            let upset = ground.upsets[task % ground.upsets.len()];
+            let Some(&moment) = moments.get(task / shared.upsets.len()) else { break };
+            let upset = shared.upsets[task % shared.upsets.len()];
             explorer.tally.task = task;
             outcome = from.advance(moment).and_then(|()| {
                 if depth == 1 {

@@ -167,7 +167,7 @@ fn describe_change(
     entry: &mut EventRow,
 ) -> Option<&'static str> {
     let step = match change {
-        Change::Left(stay) => Some(stay.step),
+        Change::Left(visit) => Some(visit.step),
         Change::Faulted(_, step) => Some(step),
         _ => None,
     };
@@ -176,10 +176,10 @@ fn describe_change(
     let recipe = |index: usize| chart.recipes.all[index].name.clone();
     Some(match change {
         Change::Stepped(..) => return None,
-        Change::Left(stay) => {
-            entry.dwell_ms = Some(stay.dwell_ms.into());
-            entry.cause = Some(stay.cause.name().into());
-            entry.recipe = stay.recipe.map(|index| recipe(index.into()));
+        Change::Left(visit) => {
+            entry.dwell_ms = Some(visit.dwell_ms.into());
+            entry.cause = Some(visit.cause.name().into());
+            entry.recipe = visit.recipe.map(|index| recipe(index.into()));
             "step"
         }
         Change::Completed(cycle) => {

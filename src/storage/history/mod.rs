@@ -27,7 +27,7 @@ use crate::engine::TraceSort;
 pub const VERSION: u32 = 1;
 const NAME: &str = "history.db";
 /// How long one user of the file waits for another.
-const PATIENCE: Duration = Duration::from_secs(1);
+const SAVE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Why the history cannot be written or read.
 #[derive(Debug, thiserror::Error)]
@@ -92,7 +92,7 @@ impl Location {
                 flags | OpenFlags::SQLITE_OPEN_URI,
             )?,
         };
-        connection.busy_timeout(PATIENCE)?;
+        connection.busy_timeout(SAVE_TIMEOUT)?;
         connection.pragma_update(None, "temp_store", "MEMORY")?;
         match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
             version if version > VERSION => Err(HistoryError::Newer(version)),

@@ -242,7 +242,7 @@ pub fn of_drum(reader: &History, drum: &str, window: &Window) -> Result<Vec<Cycl
 
 /// A step's last dwell, beside its usual one.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Habit {
+pub struct TypicalDwell {
     pub step: u16,
     pub name: String,
     pub last_ms: i64,
@@ -251,7 +251,7 @@ pub struct Habit {
 }
 
 /// The habit of each step that a drum has lately left by itself.
-pub fn habits(reader: &History, drum: &str) -> Result<Vec<Habit>, HistoryError> {
+pub fn typical_dwells(reader: &History, drum: &str) -> Result<Vec<TypicalDwell>, HistoryError> {
     let latest =
         reader.select("WHERE drum = ?1 ORDER BY at_ms DESC LIMIT ?2", params![drum, RECALLED])?;
     let mut stays: BTreeMap<u16, Vec<EventRow>> = BTreeMap::new();
@@ -268,7 +268,12 @@ pub fn habits(reader: &History, drum: &str) -> Result<Vec<Habit>, HistoryError> 
         let mut dwells: Vec<i64> = alike.filter_map(|it| it.dwell_ms).take(MOST_STAYS).collect();
         dwells.sort_unstable();
         let usual_ms = dwells.get(dwells.len() / 2).copied();
-        Some(Habit { step, name: last.step_name.clone()?, last_ms: last.dwell_ms?, usual_ms })
+        Some(TypicalDwell {
+            step,
+            name: last.step_name.clone()?,
+            last_ms: last.dwell_ms?,
+            usual_ms,
+        })
     };
     Ok(stays.into_iter().filter_map(habit).collect())
 }

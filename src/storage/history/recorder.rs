@@ -151,8 +151,8 @@ impl Recorder {
         self.next_sample = Instant::now() + SAMPLE;
         let program = Arc::clone(&builder.program);
         for first in (0..builder.value_count()).step_by(VALUES_AT_ONCE) {
-            self.controller.with_program(&program, |lease| {
-                builder.values(clock::now(), first..first + VALUES_AT_ONCE, lease.engine(), rows);
+            self.controller.with_program(&program, |guard| {
+                builder.values(clock::now(), first..first + VALUES_AT_ONCE, guard.engine(), rows);
             });
         }
     }
@@ -222,7 +222,7 @@ impl Recorder {
         }
         let mut writer = self.writer.take().map_or_else(|| Writer::open(&self.place), Ok)?;
         writer.append(&mut self.pending, settings)?;
-        // However much is too old, new rows wait no longer for that than for their commit.
+        // Old rows are deleted a few at a time, so that a long backlog does not delay new ones.
         while Instant::now() >= self.next_tidy && Instant::now() < self.next_commit {
             if !writer.tidy(clock::now(), settings)? {
                 self.next_tidy = Instant::now() + TIDY;

@@ -132,7 +132,7 @@ impl Folder {
     /// Puts a new file in a slot, whole or not at all.
     fn create(&mut self, slot: usize, bytes: &[u8]) -> io::Result<()> {
         let temporary = self.path.join("state.new");
-        // One that is left over may be another user's.
+        // A file that is left over may belong to another user, and could not be overwritten.
         let _ = fs::remove_file(&temporary);
         let mut file = File::create(&temporary)?;
         file.write_all(bytes)?;
@@ -152,7 +152,7 @@ impl Folder {
         match existing {
             // Overwriting in place changes no metadata that matters, so it costs one sync.
             Some(Ok(mut file)) => file.write_all(bytes).and_then(|()| file.sync_data())?,
-            // One that is missing, bad or another user's is replaced.
+            // A file that is missing, damaged or another user's is replaced.
             _ => self.create(slot, bytes)?,
         }
         self.unsynced.dedup();
@@ -172,7 +172,7 @@ impl Disk for Folder {
                 self.path.display()
             );
             self.lock = lock(&self.path, &mut self.unsynced).map_err(io::Error::other)?;
-            // Whatever has been put there is kept aside, and must not win over what is saved from now on.
+            // Any files that have appeared there are moved aside, or they could be taken for newer saves.
             for (slot, name) in SLOTS.into_iter().enumerate() {
                 self.keep_aside(slot)?;
                 let _ = fs::remove_file(self.path.join(name));

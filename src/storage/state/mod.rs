@@ -68,7 +68,7 @@ impl<D: Disk> Saver<D> {
             }
             // Once halted, an engine shows its safe patterns, which are no part of its state.
             let copy = controller
-                .with(|lease| (!lease.engine().is_halted()).then(|| lease.engine().clone()));
+                .with(|guard| (!guard.engine().is_halted()).then(|| guard.engine().clone()));
             match copy {
                 Some(engine) => drop(self.save(&engine)),
                 None => {
@@ -105,7 +105,7 @@ impl<D: Disk> Saver<D> {
 
         controller.storage.begin(began);
         let result = self.disk.save(&snapshot);
-        let slow = controller.clock.now() - began > Storage::PATIENCE;
+        let slow = controller.clock.now() - began > Storage::SAVE_TIMEOUT;
         let trouble = match &result {
             Ok(()) => slow.then(|| "a save took over 500 ms".to_owned()),
             Err(error) => Some(error.to_string()),

@@ -10,14 +10,14 @@ use crate::engine::{Condition, DrumId, Measure, Quantity, StepNumber};
 
 /// A condition, a step or the like, which waits until every name is known.
 #[derive(Clone, Debug)]
-pub(super) struct Phrase {
+pub(super) struct Unresolved {
     /// The key or cell that it stands in, for diagnostics.
     pub label: String,
     pub text: String,
     pub place: Place,
 }
 
-impl Phrase {
+impl Unresolved {
     pub fn new(field: Field<'_>, text: &str) -> Self {
         Self { label: field.key.to_owned(), text: text.to_owned(), place: field.place }
     }
@@ -45,7 +45,7 @@ pub fn tidy(text: &str) -> String {
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-/// Gives phrases their meanings, or else records their errors and gives nothing.
+/// Resolves the names in expressions, or else records their errors and gives nothing.
 #[derive(Clone, Copy)]
 pub(super) struct Resolver<'a> {
     pub scope: &'a Scope,
@@ -55,39 +55,39 @@ pub(super) struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    pub fn error(self, phrase: &Phrase, message: impl std::fmt::Display) {
-        self.report.error(phrase.place, format!("{}: {message}", phrase.label));
+    pub fn error(self, written: &Unresolved, message: impl std::fmt::Display) {
+        self.report.error(written.place, format!("{}: {message}", written.label));
     }
 
     /// The value, or else nothing, with the error recorded.
-    pub fn check<T>(self, phrase: &Phrase, result: Result<T, String>) -> Option<T> {
-        result.map_err(|message| self.error(phrase, message)).ok()
+    pub fn check<T>(self, written: &Unresolved, result: Result<T, String>) -> Option<T> {
+        result.map_err(|message| self.error(written, message)).ok()
     }
 
-    /// What `read` makes of the whole phrase.
+    /// What `read` makes of the whole expression.
     pub fn parse<T>(
         self,
-        phrase: &Phrase,
+        written: &Unresolved,
         read: impl FnOnce(&mut Parser<'_>) -> Result<T, String>,
     ) -> Option<T> {
-        let text = phrase.tidied();
+        let text = written.tidied();
         let parsed = parser::parse(&text, &self.scope.seen_from(self.own), |it| read(it));
-        parsed.map_err(|errors| errors.iter().for_each(|error| self.error(phrase, error))).ok()
+        parsed.map_err(|errors| errors.iter().for_each(|error| self.error(written, error))).ok()
     }
 
-    pub fn condition(self, phrase: &Phrase) -> Option<Condition> {
-        self.parse(phrase, |parser| parser.condition())
+    pub fn condition(self, written: &Unresolved) -> Option<Condition> {
+        self.parse(written, |parser| parser.condition())
     }
 
     /// A duration of at least `least`, which parameters may give.
-    pub fn time(self, phrase: &Phrase, least: Duration) -> Option<Quantity> {
-        let formula = self.parse(phrase, |parser| parser.amount(Measure::Duration))?;
-        self.check(phrase, self.scope.check_time(&formula, least))?;
-        Some(Quantity { formula, text: phrase.tidied() })
+    pub fn time(self, written: &Unresolved, least: Duration) -> Option<Quantity> {
+        let formula = self.parse(written, |parser| parser.amount(Measure::Duration))?;
+        self.check(written, self.scope.check_time(&formula, least))?;
+        Some(Quantity { formula, text: written.tidied() })
     }
 
     /// One of the drum's own steps.
-    pub fn step(self, phrase: &Phrase) -> Option<StepNumber> {
-        self.check(phrase, self.scope.steps(self.own?).find(&phrase.text))
+    pub fn step(self, written: &Unresolved) -> Option<StepNumber> {
+        self.check(written, self.scope.steps(self.own?).find(&written.text))
     }
 }
