@@ -72,11 +72,7 @@ fn drum(id: DrumId, chart: &Chart, settings: Settings<'_>, out: &mut impl Write)
         chart.unit,
         chart.kind.name()
     )?;
-    let row = |step: StepNumber| StepRow {
-        step,
-        time_ms: settings.time_ms(step),
-        mask: settings.mask(step),
-    };
+    let row = |step: StepNumber| StepRow::of(settings, step);
     let rows: Vec<StepRow> = StepNumber::all(chart.steps.len()).map(row).collect();
     write!(out, "{}", chart::table(chart, &rows, None))?;
     let mut logic = Table::default();

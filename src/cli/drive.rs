@@ -6,10 +6,9 @@ use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use super::status;
-use crate::config::Scope;
 use crate::config::syntax::printable;
-use crate::engine::{Button, Command, Order};
-use crate::report::status::Account;
+use crate::engine::Button;
+use crate::map::writes::ModbusWrite;
 
 #[derive(Debug, clap::Args)]
 pub struct Strict {
@@ -48,9 +47,17 @@ pub fn press(
     locator: &Locator,
     out: &mut impl Write,
 ) -> Result<(), Failure> {
-    send(args, locator, out, |scope| {
-        Ok(Command::Drum(scope.drum(&args.drum)?, Order::Press(button)))
-    })
+    let mut remote = Remote::open(&args.connect, locator)?;
+    let unit = remote.drum(&args.drum)?;
+    // Nothing can block Stop or Pause, so they are not kept waiting for a read.
+    let blocked = match button {
+        Button::Stop | Button::Pause => None,
+        _ => remote.status(unit)?.unavailable.remove(button.name()),
+    };
+    remote.write(unit, &[ModbusWrite::press(button)])?;
+    writeln!(out, "{}", status::headline(&remote.status(unit)?))?;
+    out.flush()?;
+    args.strict.judge(blocked.as_deref())
 }
 
 pub fn go_to(
@@ -59,29 +66,9 @@ pub fn go_to(
     locator: &Locator,
     out: &mut impl Write,
 ) -> Result<(), Failure> {
-    send(args, locator, out, |scope| {
-        let drum = scope.drum(&args.drum)?;
-        Ok(Command::Drum(drum, Order::GoTo(scope.step_number(drum, step)?)))
-    })
-}
-
-/// Sends the command, then shows what its drum has made of it.
-fn send(
-    args: &Args,
-    locator: &Locator,
-    out: &mut impl Write,
-    command: impl FnOnce(&Scope) -> Result<Command, String>,
-) -> Result<(), Failure> {
     let mut remote = Remote::open(&args.connect, locator)?;
-    let program = remote.program();
-    let scope = Scope::of(&program);
-    let drum = scope.drum(&args.drum)?;
-    let command = command(&scope)?;
-    // Nothing can hinder Stop or Pause, so they wait for no read.
-    let is_urgent = matches!(command, Command::Drum(_, Order::Press(Button::Stop | Button::Pause)));
-    let before = if is_urgent { Account::default() } else { remote.read(drum)?.account };
-    remote.send(command)?;
-    writeln!(out, "{}", status::headline(&remote.read(drum)?.view(&program)))?;
-    out.flush()?;
-    args.strict.judge(before.blocked_reason(command))
+    let unit = remote.drum(&args.drum)?;
+    let writes = remote.order(&args.drum, "goto", step)?;
+    remote.write(unit, &writes)?;
+    Ok(writeln!(out, "{}", status::headline(&remote.status(unit)?))?)
 }

@@ -1,15 +1,16 @@
 //! `drumd get`
 
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::io::Write;
 
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use super::remote::{Connect, Remote};
-use crate::config::Scope;
 use crate::config::syntax::printable;
-use crate::map::Unit;
-use crate::map::naming::{self, TagLookup};
 use crate::map::tag::Tag;
+use crate::modbus::query::Question;
+use crate::report::status::DrumStatus;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -22,33 +23,21 @@ pub struct Args {
 
 pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), Failure> {
     let mut remote = Remote::open(&args.connect, locator)?;
-    let program = &remote.program();
-    let scope = &Scope::of(program);
-    let word_order = remote.word_order;
+    let info = remote.info()?;
     let mut lines = String::new();
-    let mut tags: Vec<Tag> = Vec::new();
-    let mut listed: Option<Unit> = None;
+    let mut drums: HashMap<u8, DrumStatus> = HashMap::new();
     for name in &args.names {
-        let unit = naming::unit_of(name, scope)?;
-        if listed != Some(unit) {
-            tags = remote.tags(unit)?;
-            listed = Some(unit);
-        }
-        let hint = if remote.wire.is_older() {
-            ". The service is older than this command, and has fewer tags"
-        } else {
-            ""
-        };
-        let tag = TagLookup { program, scope, unit, tags: &tags, word_order }
-            .readable(name)
-            .map_err(|error| error + hint)?;
-        let value = tag.show(&remote.wire.cells(&tag)?, word_order);
+        let tag: Tag = remote.ask(&Question::Tag(name.clone()))?;
+        let value = tag.show(&remote.client.cells(&tag)?, info.word_order);
         lines += &format!("{} = {}\n", printable(&tag.name), printable(&value));
-        if let Unit::Drum(drum) = unit
-            && let Some(own) = tag.name.trim_end_matches(".word").rsplit('.').next()
-            && let Some(doubt) = remote.read(drum)?.account.doubt(own)
-        {
-            to_stderr(format_args!("warning: {} is {doubt}\n", printable(&tag.name)));
+        let drum = match drums.entry(tag.unit) {
+            _ if Some(tag.unit) == info.memory_unit => continue,
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(remote.status(tag.unit)?),
+        };
+        let own = tag.name.trim_end_matches(".word").rsplit('.').next();
+        if let Some(why) = own.and_then(|own| drum.unreliable(own)) {
+            to_stderr(format_args!("warning: {} is {}\n", printable(&tag.name), printable(&why)));
         }
     }
     Ok(out.write_all(lines.as_bytes())?)

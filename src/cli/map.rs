@@ -10,7 +10,8 @@ use super::locate::{File, Locator};
 use super::remote::{Connect, Remote};
 use crate::config::WordOrder;
 use crate::map::tag::{ModbusTable, Tag, Type};
-use crate::map::{Access, Unit, tags};
+use crate::map::{Access, tags};
+use crate::modbus::query::Topic;
 use crate::report::table::{Table, csv_row, spreadsheet_text};
 use crate::runtime::sockets::reachable;
 
@@ -125,11 +126,12 @@ fn source(connect: &Connect, locator: &Locator) -> Result<TagList, Failure> {
         });
     };
     let mut remote = Remote::open(connect, locator)?;
+    let info = remote.info()?;
     let mut tags = Vec::new();
-    for unit in Unit::all(&remote.program()) {
-        tags.extend(remote.tags(unit)?);
+    for unit in remote.drums(None)?.into_iter().chain(info.memory_unit) {
+        tags.extend(tags::expand(remote.document(unit, Topic::Tags)?));
     }
-    Ok(TagList { tags, address, word_order: remote.word_order })
+    Ok(TagList { tags, address, word_order: info.word_order })
 }
 
 fn json(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {

@@ -7,11 +7,12 @@ use super::failure::Failure;
 use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use super::status;
-use crate::config::Scope;
 use crate::config::syntax::printable;
-use crate::map::naming::{self, Assignment, TagLookup};
+use crate::map::Access;
 use crate::map::tag::Tag;
-use crate::map::{Access, Unit, writes};
+use crate::map::writes::ModbusWrite;
+use crate::modbus::query::{Question, Writes};
+use crate::report::wording;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -28,52 +29,36 @@ pub struct Args {
 
 pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), Failure> {
     let mut remote = Remote::open(&args.connect, locator)?;
-    let program = &remote.program();
-    let scope = &Scope::of(program);
-    let word_order = remote.word_order;
-    let unit = naming::unit_of(&args.name, scope)?;
-    let tags = &remote.tags(unit)?;
-    let names = TagLookup { program, scope, unit, tags, word_order };
-    let (assignment, tag) = names.assignment(&args.name, &args.value)?;
-
-    let drum = if let Unit::Drum(drum) = unit { Some(drum) } else { None };
-    let before = drum.map(|drum| remote.read(drum)).transpose()?;
-    let old = remote.wire.cells(&tag)?;
-    let (write, command) = match assignment {
-        Assignment::Commands(commands) => {
-            commands.iter().try_for_each(|command| remote.send(*command))?;
-            let command = commands.first().copied();
-            let write = command.and_then(|it| writes::write(it, program, word_order));
-            (write.map(|(_, write)| write), command)
-        }
-        Assignment::Write(write) => {
-            remote.write(tag.unit, write.clone())?;
-            let command = drum.and_then(|drum| writes::button_of(&write, drum));
-            (Some(write), command)
-        }
+    let info = remote.info()?;
+    let question = Question::Set { name: args.name.clone(), value: args.value.clone() };
+    let Writes { tag, writes, button } = remote.ask(&question)?;
+    let blocked = match button {
+        Some(button) => remote.status(tag.unit)?.unavailable.remove(&button),
+        None => None,
     };
-    let new = remote.wire.cells(&tag)?;
 
+    let old = remote.client.cells(&tag)?;
+    remote.write(tag.unit, &writes)?;
+    let new = remote.client.cells(&tag)?;
     if tag.access != Access::Write {
-        let [old, new] = [&old, &new].map(|cells| tag.show(cells, word_order));
+        let [old, new] = [&old, &new].map(|cells| tag.show(cells, info.word_order));
         writeln!(out, "{}: {old} -> {new}", printable(&tag.name))?;
     }
-    if let Some(drum) = drum {
-        writeln!(out, "{}", status::headline(&remote.read(drum)?.view(program)))?;
+    if Some(tag.unit) != info.memory_unit {
+        writeln!(out, "{}", status::headline(&remote.status(tag.unit)?))?;
     }
     out.flush()?;
-    let blocked_reason =
-        before.as_ref().zip(command).and_then(|(it, command)| it.account.blocked_reason(command));
-    let is_driven = old == new && write.is_some_and(|write| is_lost(&write, &tag, &new));
-    args.strict.judge(blocked_reason.or(is_driven.then_some(crate::report::wording::DRIVEN)))
+
+    let is_driven = old == new && writes.first().is_some_and(|write| is_lost(write, &tag, &new));
+    args.strict.judge(blocked.as_deref().or(is_driven.then_some(wording::DRIVEN)))
 }
 
 /// Whether a tag reads other than what was written to it.
-fn is_lost(write: &writes::ModbusWrite, tag: &Tag, cells: &[u16]) -> bool {
+fn is_lost(write: &ModbusWrite, tag: &Tag, cells: &[u16]) -> bool {
     let written = match write {
-        writes::ModbusWrite::Coil(_, on) => vec![u16::from(*on)],
-        writes::ModbusWrite::Masked(_, mask, bits) => vec![u16::from(mask & bits != 0)],
-        writes::ModbusWrite::Registers(_, values) => values.clone(),
+        ModbusWrite::Coil(_, on) => vec![u16::from(*on)],
+        ModbusWrite::Masked(_, mask, bits) => vec![u16::from(mask & bits != 0)],
+        ModbusWrite::Registers(_, values) => values.clone(),
     };
     tag.access != Access::Write && written != cells
 }

@@ -23,31 +23,27 @@ pub struct Args {
 
 pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), Failure> {
     let mut remote = Remote::open(&args.connect, locator)?;
-    let program = remote.program();
+
     let mut table = Table::default();
     table.row(["setting", "in the file", "now"]);
     let mut undo = Vec::new();
-    let mut count = 0;
-    for drum in remote.drums(args.drum.as_deref())? {
-        let chart = program.chart(drum);
-        let edits: Vec<Edit> = remote
-            .wire
-            .document(chart.unit.get(), Topic::Edits)?
-            .ok_or_else(|| "the service is older than this command: restart it first".to_owned())?;
-        count += edits.len();
+
+    for unit in remote.drums(args.drum.as_deref())? {
+        let edits: Vec<Edit> = remote.document(unit, Topic::Edits)?;
+        let drum = remote.status(unit)?.name;
         for edit in edits {
-            table.row([format!("{}.{}", chart.name, edit.name), edit.file, edit.value]);
-            undo.extend(edit.undo.into_iter().map(|write| (chart.unit.get(), write)));
+            table.row([format!("{drum}.{}", edit.name), edit.file, edit.value]);
+            undo.push((unit, edit.undo));
         }
     }
-    if count == 0 {
+    if undo.is_empty() {
         return Ok(writeln!(out, "Every setting is as the file gives it.")?);
     }
     write!(out, "{table}")?;
     if args.revert {
         out.flush()?;
-        undo.into_iter().try_for_each(|(unit, write)| remote.write(unit, write))?;
-        writeln!(out, "Put back the file's value of {}.", wording::count(count, "setting"))?;
+        undo.iter().try_for_each(|(unit, writes)| remote.write(*unit, writes))?;
+        writeln!(out, "Put back the file's value of {}.", wording::count(undo.len(), "setting"))?;
     }
     Ok(())
 }

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 
 use super::failure::Failure;
 use super::locate::{File, Locator};
-use super::remote::{Connect, DrumReport, Remote};
+use super::remote::{Connect, Remote};
 use crate::config::syntax::{name, printable};
-use crate::engine::Program;
-use crate::report::status::{DrumView, Overview};
+use crate::report::status::{Bits, DrumStatus, Overview};
 use crate::report::table::Table;
 use crate::report::wording;
 
@@ -44,99 +43,105 @@ impl Args {
 pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Failure> {
     let (locator, only) = args.choose(locator);
     let mut remote = Remote::open(&args.connect, &locator)?;
-    let readings = read(&mut remote, only.as_deref())?;
-    let program = remote.program();
-    let text = if args.json { json(&readings, &program)? } else { table(&readings, &program) };
+    if args.json {
+        // An older service gives only some of the fields.
+        remote.info()?;
+    }
+    let drums = read(&mut remote, only.as_deref())?;
+    let text = if args.json { json(drums)? } else { table(&drums) };
     Ok(out.write_all(text.as_bytes())?)
 }
 
 /// Reads every drum, or only the one with this name.
-pub fn read(remote: &mut Remote, only: Option<&str>) -> Result<Vec<DrumReport>, Failure> {
-    remote.drums(only)?.into_iter().map(|drum| remote.read(drum)).collect()
+pub fn read(remote: &mut Remote, only: Option<&str>) -> Result<Vec<DrumStatus>, Failure> {
+    remote.drums(only)?.into_iter().map(|unit| remote.status(unit)).collect()
 }
 
-pub fn json(readings: &[DrumReport], program: &Program) -> io::Result<String> {
-    Ok(serde_json::to_string(&Overview {
-        drums: readings.iter().map(|it| it.view(program)).collect(),
-    })? + "\n")
+pub fn json(drums: Vec<DrumStatus>) -> io::Result<String> {
+    Ok(serde_json::to_string(&Overview { drums })? + "\n")
 }
 
-fn table(readings: &[DrumReport], program: &Program) -> String {
+fn table(drums: &[DrumStatus]) -> String {
     let mut table = Table::default();
     table.row(["drum", "unit", "step", "time", "cycles", "outputs on", "state"]);
     let mut details = String::new();
-    for view in readings.iter().map(|reading| reading.view(program)) {
-        details.extend(self::details(&view).map(|text| format!("{}: {text}\n", view.name)));
-        let step = format!("{}/{} {}{}", view.step, view.steps, view.step_name, pass(&view));
+    for drum in drums {
+        details.extend(self::details(drum).map(|text| format!("{}: {text}\n", drum.name)));
+        let step = format!("{}/{} {}{}", drum.step, drum.steps, drum.step_name, pass(drum));
         table.row([
-            view.name,
-            &view.unit.to_string(),
+            &drum.name,
+            &drum.unit.to_string(),
             &step,
-            &progress(&view),
-            &view.cycles.to_string(),
-            &list(&view.outputs.on()),
-            &state(&view),
+            &progress(drum),
+            &drum.cycles.to_string(),
+            &list(&drum.outputs),
+            &state(drum),
         ]);
     }
     format!("{table}{details}")
 }
 
 /// A drum's flags and values, and what cannot be relied on, if there is any of that.
-pub fn details(view: &DrumView<'_>) -> Option<String> {
-    let mut parts = Vec::from_iter(view.recipe.map(|recipe| match view.selected_recipe {
-        Some(next) if next != recipe => format!("recipe {recipe}, and {next} from the next cycle"),
-        _ => format!("recipe {recipe}"),
-    }));
-    parts.extend(view.values.texts());
-    let account = &view.account;
-    parts
-        .extend(account.offline.iter().map(|(device, why)| format!("{device} is offline ({why})")));
-    for (what, names) in [("unknown", &account.unknown), ("not delivered", &account.undelivered)] {
+pub fn details(drum: &DrumStatus) -> Option<String> {
+    let mut parts =
+        Vec::from_iter(drum.recipe.as_ref().map(|recipe| match &drum.selected_recipe {
+            Some(next) if next != recipe => {
+                format!("recipe {recipe}, and {next} from the next cycle")
+            }
+            _ => format!("recipe {recipe}"),
+        }));
+    parts.extend(drum.value_texts.iter().cloned());
+
+    parts.extend(drum.offline.iter().map(|(device, why)| format!("{device} is offline ({why})")));
+    for (what, names) in [("unknown", &drum.unknown), ("not delivered", &drum.undelivered)] {
         parts.extend((!names.is_empty()).then(|| format!("{what}: {}", names.join(" "))));
     }
-    if !view.flags.0.is_empty() {
-        parts.push(format!("flags on: {}", list(&view.flags.on())));
+    if !drum.flags.is_empty() {
+        parts.push(format!("flags on: {}", list(&drum.flags)));
     }
     (!parts.is_empty()).then(|| printable(&parts.join(", ")))
 }
 
-fn pass(view: &DrumView<'_>) -> String {
-    if view.pass > 0 { format!(", pass {}", view.pass) } else { String::new() }
+fn pass(drum: &DrumStatus) -> String {
+    if drum.pass > 0 { format!(", pass {}", drum.pass) } else { String::new() }
 }
 
 /// "wash: step 3 of 8 (Rinse): waiting for door_closed"
-pub fn headline(view: &DrumView<'_>) -> String {
+pub fn headline(drum: &DrumStatus) -> String {
     let name =
-        if view.step_name.is_empty() { String::new() } else { format!(" ({})", view.step_name) };
+        if drum.step_name.is_empty() { String::new() } else { format!(" ({})", drum.step_name) };
     printable(&format!(
         "{}: step {} of {}{name}{}: {}",
-        view.name,
-        view.step,
-        view.steps,
-        pass(view),
-        state(view)
+        drum.name,
+        drum.step,
+        drum.steps,
+        pass(drum),
+        state(drum)
     ))
 }
 
 /// "1.2s of 4s"
-pub fn progress(view: &DrumView<'_>) -> String {
-    let elapsed = if view.remaining_ms > 0 { view.elapsed_ms / 100 * 100 } else { view.elapsed_ms };
-    match view.elapsed_ms.saturating_add(view.remaining_ms) {
+pub fn progress(drum: &DrumStatus) -> String {
+    let elapsed = if drum.remaining_ms > 0 { drum.elapsed_ms / 100 * 100 } else { drum.elapsed_ms };
+    match drum.elapsed_ms.saturating_add(drum.remaining_ms) {
         0 => "-".into(),
         time => format!("{} of {}", wording::millis(elapsed), wording::millis(time)),
     }
 }
 
-pub fn list(names: &[&str]) -> String {
+/// The names of the bits that are on.
+pub fn list(bits: &Bits) -> String {
+    let names: Vec<&str> =
+        bits.iter().filter(|(_, on)| **on).map(|(name, _)| name.as_str()).collect();
     if names.is_empty() { "-".into() } else { names.join(" ") }
 }
 
-pub fn state(view: &DrumView<'_>) -> String {
+pub fn state(drum: &DrumStatus) -> String {
     let parts = [
-        (true, view.account.why.as_str()),
-        (view.fault != 0, view.account.advice.as_str()),
-        (view.out_of_range, "a value in memory is out of range"),
-        (view.storage_failing, "storage is failing"),
+        (true, drum.why.as_str()),
+        (drum.fault != 0, drum.advice.as_str()),
+        (drum.out_of_range, "a value in memory is out of range"),
+        (drum.storage_failing, "storage is failing"),
     ];
     parts
         .into_iter()

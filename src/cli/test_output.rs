@@ -8,8 +8,6 @@ use super::locate::Locator;
 use super::remote::{Connect, Remote};
 use super::status;
 use crate::config::syntax::duration;
-use crate::config::{Control, Scope, Target};
-use crate::engine::{Command, Order};
 
 /// How often the test coil is written. Several writes can be late before the output lets go.
 const REWRITE: Duration = Duration::from_millis(400);
@@ -28,28 +26,25 @@ pub struct Args {
 
 pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), Failure> {
     let mut remote = Remote::open(&args.connect, locator)?;
-    let program = remote.program();
+
     let unnamed = || "give the drum and its output, as in `wash.fill`".to_owned();
     let (drum, output) = args.output.split_once('.').ok_or_else(unnamed)?;
     let output = output.strip_prefix("output.").unwrap_or(output);
-    let Target::Drum(drum, Control::Test(index)) =
-        Scope::of(&program).target(&format!("{drum}.test.{output}"))?
-    else {
-        return Err(unnamed().into());
-    };
-    let test = |on: bool| Command::Drum(drum, Order::Test(index, on));
+    let test = format!("test.{output}");
+    let [off, on] = [remote.order(drum, &test, "off")?, remote.order(drum, &test, "on")?];
+    let unit = remote.drum(drum)?;
 
-    remote.wire.is_interrupted_within(Duration::ZERO)?;
-    remote.send(test(false))?;
-    remote.send(test(true))?;
+    remote.client.is_interrupted_within(Duration::ZERO)?;
+    remote.write(unit, &off)?;
+    remote.write(unit, &on)?;
     let ends = Instant::now() + args.length.min(duration::LONGEST);
-    writeln!(out, "{}", status::headline(&remote.read(drum)?.view(&program)))?;
+    writeln!(out, "{}", status::headline(&remote.status(unit)?))?;
     out.flush()?;
     loop {
         let left = ends.saturating_duration_since(Instant::now());
-        if remote.wire.is_interrupted_within(left.min(REWRITE))? || left <= REWRITE {
-            return remote.send(test(false));
+        if remote.client.is_interrupted_within(left.min(REWRITE))? || left <= REWRITE {
+            return remote.write(unit, &off);
         }
-        remote.send(test(true))?;
+        remote.write(unit, &on)?;
     }
 }

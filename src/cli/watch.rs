@@ -9,10 +9,11 @@ use unicode_width::UnicodeWidthChar;
 
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
-use super::remote::{DrumReport, Remote};
+use super::remote::Remote;
 use super::status;
-use crate::engine::{Program, StepNumber};
-use crate::report::chart;
+use crate::config::syntax::printable;
+use crate::modbus::query::{MOST_STEPS_SHOWN, Question};
+use crate::report::status::DrumStatus;
 use crate::report::table::Table;
 
 const REFRESH: Duration = Duration::from_millis(100);
@@ -21,13 +22,13 @@ const BAR: usize = 30;
 const FRAME: usize = 6;
 /// With room for fewer steps than this, each drum gets one line.
 const FEWEST_STEPS: usize = 3;
-const MOST_STEPS: usize = 60;
 
 pub fn run(args: status::Args, locator: Locator, out: &mut impl Write) -> Result<(), Failure> {
     let (locator, only) = args.choose(locator);
     let only = only.as_deref();
     let open = || Remote::open(&args.connect, &locator);
-    let first = open()?;
+    let mut first = open()?;
+    first.info()?;
     first.drums(only)?;
     let mut link = Ok(first);
     let mut keyboard = Keyboard::grab();
@@ -64,34 +65,33 @@ fn frame(
     json: bool,
     height: usize,
 ) -> Result<String, Failure> {
-    let readings = status::read(remote, only)?;
-    let program = remote.program();
-    let steps = (height / readings.len().max(1)).saturating_sub(FRAME).min(MOST_STEPS);
+    let drums = status::read(remote, only)?;
+    let steps = (height / drums.len().max(1)).saturating_sub(FRAME).min(MOST_STEPS_SHOWN);
     if json {
-        Ok(status::json(&readings, &program)?)
+        Ok(status::json(drums)?)
     } else if steps < FEWEST_STEPS {
-        Ok(list(readings, &program, height))
+        Ok(list(drums, height))
     } else {
-        readings.iter().map(|reading| drum(remote, reading, steps)).collect()
+        drums.iter().map(|drum| with_chart(remote, drum, steps)).collect()
     }
 }
 
 /// A line for each drum that `height` has room for, with the faults first.
-fn list(mut readings: Vec<DrumReport>, program: &Program, height: usize) -> String {
+fn list(mut drums: Vec<DrumStatus>, height: usize) -> String {
     // The heading, the last line, and the line that the cursor is on.
     let room = height.saturating_sub(3);
-    readings.sort_by_key(|reading| reading.status.fault.is_none());
+    drums.sort_by_key(|drum| drum.fault == 0);
     let mut table = Table::default();
     table.row(["drum", "state", "step", "why"]);
-    for view in readings.iter().take(room).map(|reading| reading.view(program)) {
+    for drum in drums.iter().take(room) {
         table.row([
-            view.name,
-            view.state,
-            &format!("{}/{}", view.step, view.steps),
-            &status::state(&view),
+            &drum.name,
+            &drum.state,
+            &format!("{}/{}", drum.step, drum.steps),
+            &status::state(drum),
         ]);
     }
-    let more = match readings.len().saturating_sub(room) {
+    let more = match drums.len().saturating_sub(room) {
         0 => String::new(),
         count => format!("{count} more. "),
     };
@@ -99,30 +99,23 @@ fn list(mut readings: Vec<DrumReport>, program: &Program, height: usize) -> Stri
 }
 
 /// One drum, with at most `most` steps around its current one.
-fn drum(remote: &mut Remote, reading: &DrumReport, most: usize) -> Result<String, Failure> {
-    let program = remote.program();
-    let chart = program.chart(reading.drum);
-    let view = reading.view(&program);
-    let current = reading.status.step;
-    let first =
-        current.index().saturating_sub(most / 3).min(chart.steps.len().saturating_sub(most));
-    let steps: Vec<StepNumber> =
-        StepNumber::all(chart.steps.len()).skip(first).take(most).collect();
-    let table = chart::table(chart, &remote.rows(reading.drum, &steps)?, Some(current));
-
-    let elapsed = u64::from(view.elapsed_ms);
-    let remaining = u64::from(view.remaining_ms);
+fn with_chart(remote: &mut Remote, drum: &DrumStatus, most: usize) -> Result<String, Failure> {
+    let table: String =
+        remote.ask(&Question::Chart { unit: drum.unit, current: drum.step, most })?;
+    let table: String = table.lines().map(|line| printable(line) + "\n").collect();
+    let elapsed = u64::from(drum.elapsed_ms);
+    let remaining = u64::from(drum.remaining_ms);
     let done = (BAR as u64 * elapsed).checked_div(elapsed + remaining).unwrap_or(0) as usize;
     Ok(format!(
         "{}\n  [{}{}] {}, cycles: {}\n  outputs on: {}   inputs on: {}\n{}{table}\n",
-        status::headline(&view),
+        status::headline(drum),
         "█".repeat(done),
         "░".repeat(BAR - done),
-        status::progress(&view),
-        view.cycles,
-        status::list(&view.outputs.on()),
-        status::list(&view.inputs.on()),
-        status::details(&view).map(|text| format!("  {text}\n")).unwrap_or_default(),
+        status::progress(drum),
+        drum.cycles,
+        status::list(&drum.outputs),
+        status::list(&drum.inputs),
+        status::details(drum).map(|text| format!("  {text}\n")).unwrap_or_default(),
     ))
 }
 

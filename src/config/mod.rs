@@ -31,8 +31,9 @@ pub use self::hint::suggest;
 use self::layout::Layout;
 pub use self::report::Diagnostics;
 use self::report::Report;
-pub use self::scope::{Scope, Sort};
+pub use self::scope::{Scope, Sort, find_drum};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
+pub use self::shape::digest_of_names;
 pub use self::tables::device::{
     Device, InitWrite, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
 };

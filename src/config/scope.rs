@@ -99,6 +99,16 @@ pub struct Scope {
     timers: RefCell<TimerTable>,
 }
 
+/// The drum of `program` that has this name.
+pub fn find_drum(program: &Program, text: &str) -> Result<DrumId, String> {
+    let drum = program.find(&name::key(text.trim()));
+    drum.ok_or_else(|| no_such_drum(text, program.charts.iter().map(|chart| &chart.name)))
+}
+
+fn no_such_drum<'a>(text: &str, known: impl Iterator<Item = &'a String>) -> String {
+    format!("there is no drum `{text}`: {}", suggest(text, known))
+}
+
 fn members(chart: &Chart) -> Vec<Member> {
     let mut members = Vec::new();
     let mut add = |name: &str, sort: Sort, index: usize, term: Term| {
@@ -174,9 +184,8 @@ impl Scope {
 
     /// The drum with this name.
     pub fn drum(&self, text: &str) -> Result<DrumId, String> {
-        let known = || self.drums.iter().map(|drum| &drum.name);
         let drum = self.by_key.get(&name::key(text)).copied();
-        drum.ok_or_else(|| format!("there is no drum `{text}`: {}", suggest(text, known())))
+        drum.ok_or_else(|| no_such_drum(text, self.drums.iter().map(|drum| &drum.name)))
     }
 
     /// The only drum, if there is only one.

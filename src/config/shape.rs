@@ -49,6 +49,21 @@ pub fn of_names(chart: &Chart) -> u32 {
     digest(flags.chain(chart.values.iter().map(value)).chain(recipes))
 }
 
+/// A checksum of the names and the units in a program. It tells whether a file is the one that runs.
+pub fn digest_of_names(program: &Program) -> u32 {
+    let drum = |chart: &Chart| {
+        let Chart { unit, name, kind, outputs, inputs, names_check, steps, .. } = chart;
+        format!(
+            "{unit} {name} {kind:?} {:?} {:?} {names_check} {}",
+            outputs.names,
+            inputs.names,
+            steps.len()
+        )
+    };
+    let memory = program.memory.iter().map(|memory| memory.unit.to_string());
+    digest(program.charts.iter().map(drum).chain(memory).collect::<BTreeSet<String>>().into_iter())
+}
+
 /// A checksum of some lines. It is 0 for none.
 fn digest(lines: impl Iterator<Item = String>) -> u32 {
     let mut hasher = Hasher::new();

@@ -41,6 +41,24 @@ pub enum Button {
     Reset,
 }
 
+impl Button {
+    /// Every button.
+    pub const ALL: [Self; 6] =
+        [Self::Run, Self::Pause, Self::Stop, Self::Jog, Self::Reset, Self::Acknowledge];
+
+    /// Its name on the command line and in a route.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Run => "start",
+            Self::Stop => "stop",
+            Self::Pause => "pause",
+            Self::Acknowledge => "ack",
+            Self::Jog => "jog",
+            Self::Reset => "reset",
+        }
+    }
+}
+
 /// Something that a client asks of one drum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Order {
@@ -119,6 +137,17 @@ pub enum Command {
 }
 
 impl Command {
+    /// The button that it presses, or whose coil it turns on.
+    pub fn button(self) -> Option<Button> {
+        match self {
+            Self::Drum(_, Order::Press(button)) => Some(button),
+            Self::Drum(_, Order::Coil(Coil::Start, true)) => Some(Button::Run),
+            Self::Drum(_, Order::Coil(Coil::Jog, true)) => Some(Button::Jog),
+            Self::Drum(_, Order::Coil(Coil::Acknowledge, true)) => Some(Button::Acknowledge),
+            _ => None,
+        }
+    }
+
     /// Writes one memory point.
     pub fn point(bit: Bit, on: bool) -> Self {
         Self::Memory { word: bit.word(), mask: bit.mask(), bits: if on { bit.mask() } else { 0 } }

@@ -28,7 +28,7 @@ pub fn of_drum(engine: &Engine, id: DrumId, word_order: WordOrder) -> Vec<Edit> 
     let mut edits = Vec::new();
     let mut add = |name: String, [file, value]: [String; 2], undo: &[Order]| {
         let write = |order: &Order| writes::write(Command::Drum(id, *order), program, word_order);
-        let undo = undo.iter().filter_map(write).map(|(_, write)| write).collect();
+        let undo = undo.iter().filter_map(write).collect();
         edits.push(Edit { name, file, value, undo });
     };
 

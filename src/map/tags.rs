@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::layout::{Access, BitItem, COILS, MapRow, REGISTERS, StatusBit, WordItem, locate};
+use super::layout::{Access, BitItem, COILS, MapRow, REGISTERS, StatusBit, WordItem};
 use super::tag::{Form, ModbusTable, Tag, Type};
 use super::{BitTable, Unit, memory};
 use crate::engine::{
@@ -79,19 +79,6 @@ pub fn runs(program: &Program, unit: Unit) -> Vec<TagSeries> {
         add(entry.meaning, register_runs(entry, chart));
     }
     runs
-}
-
-/// Whether the first release had the address of a drum's tag.
-pub fn is_in_first_release(tag: &Tag) -> bool {
-    let address = usize::from(tag.address);
-    match tag.table {
-        ModbusTable::Holding => {
-            locate(&REGISTERS, address).is_some_and(|(row, _)| !row.is_added_later)
-        }
-        ModbusTable::Coil | ModbusTable::Discrete => {
-            locate(&COILS, address).is_some_and(|(row, _)| !row.is_added_later)
-        }
-    }
 }
 
 /// The name of one of a drum's own things. An input may be called `start`, as the drum's coil is.

@@ -1,10 +1,22 @@
-//! Cutting a stream into frames. Modbus Messaging on TCP/IP V1.0b, section 3.1.3, has their header.
+//! Bytes to and from tokio-modbus's `Request` and `Response`.
+//!
+//! The library decodes. It keeps its encoder and its framing to itself, so those are here. The
+//! header is that of Modbus Messaging on TCP/IP V1.0b, section 3.1.3. The functions and their
+//! limits are those of the Modbus Application Protocol Specification V1.1b3, section 6.
 
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
+use tokio_modbus::bytes::Bytes;
+use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
 
-use crate::map::BitTable;
+/// An exception reply has this bit set in its function code.
+pub const EXCEPTION: u8 = 0x80;
+/// The function code of Read Device Identification.
+pub const IDENTIFY: u8 = 43;
+/// Its MEI type.
+const DEVICE_IDENTIFICATION: u8 = 0x0E;
+const COIL_ON: u16 = 0xFF00;
 
 /// Transaction, protocol and length. The length counts the unit and the PDU.
 const PREFIX: usize = 6;
@@ -14,7 +26,58 @@ const CAPACITY: usize = 2048;
 /// The most reads that are answered in one hold of the engine.
 const MOST_IN_A_BATCH: usize = 16;
 
-/// One request.
+/// Whether a function can change anything.
+pub fn is_write(function: u8) -> bool {
+    matches!(function, 5 | 6 | 15 | 16 | 22 | 23)
+}
+
+/// Whether it only reads bits or registers.
+pub fn is_plain_read(function: u8) -> bool {
+    matches!(function, 1..=4)
+}
+
+/// Why bytes are no request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Malformed {
+    #[error("the function is not supported")]
+    Function,
+    #[error("the quantity or the length is wrong")]
+    Shape,
+    #[error("a coil is written with FF00 or 0000, and not with {0:04X}")]
+    CoilValue(u16),
+}
+
+/// Checks what the library's decoder does not. That takes any quantity, and panics if a write has
+/// less data than its quantity calls for.
+pub fn check(function: u8, data: &[u8]) -> Result<(), Malformed> {
+    let word = |at: usize| Some(u16::from_be_bytes(*data.get(at..)?.first_chunk()?));
+    let quantity = |at: usize, most: u16| word(at).filter(|count| (1..=most).contains(count));
+    // A write's quantity is followed by a byte count, and then by just that many bytes.
+    let has_values = |at: usize, most: u16, bits_each: usize| {
+        let bytes = quantity(at, most).map(|count| (usize::from(count) * bits_each).div_ceil(8));
+        let counted = data.get(at + 2..).and_then(<[u8]>::split_first);
+        counted
+            .is_some_and(|(&count, rest)| bytes == Some(count.into()) && bytes == Some(rest.len()))
+    };
+    let is_good = match (function, data) {
+        (1 | 2, _) => data.len() == 4 && quantity(2, 2000).is_some(),
+        (3 | 4, _) => data.len() == 4 && quantity(2, 125).is_some(),
+        (5, _) => match word(2) {
+            Some(COIL_ON | 0) | None => data.len() == 4,
+            Some(other) => return Err(Malformed::CoilValue(other)),
+        },
+        (6, _) => data.len() == 4,
+        (15, _) => has_values(2, 1968, 1),
+        (16, _) => has_values(2, 123, 16),
+        (22, _) => data.len() == 6,
+        (23, _) => quantity(2, 125).is_some() && has_values(6, 121, 16),
+        (IDENTIFY, [] | [DEVICE_IDENTIFICATION, ..]) => matches!(data, [_, 1..=4, _]),
+        _ => return Err(Malformed::Function),
+    };
+    if is_good { Ok(()) } else { Err(Malformed::Shape) }
+}
+
+/// One request, as it arrived.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Frame<'a> {
     pub transaction: u16,
@@ -24,24 +87,99 @@ pub struct Frame<'a> {
 }
 
 impl Frame<'_> {
-    /// Adds the reply to `out`. `write` adds its data, or else gives an error and has added nothing.
-    pub fn reply<T, E>(
-        self,
-        out: &mut Vec<u8>,
-        write: impl FnOnce(&mut Vec<u8>) -> Result<T, E>,
-        exception: impl FnOnce(&E) -> u8,
-    ) -> Result<T, E> {
+    /// What it asks for. One that is malformed is passed on as `Request::Custom`, because a wrong
+    /// unit or a lack of rights must be reported before a wrong shape.
+    pub fn decode(self) -> SlaveRequest<'static> {
+        let Self { unit, function, data, .. } = self;
+        let decoded = check(function, data)
+            .ok()
+            .and_then(|()| Request::try_from(Bytes::from([&[function], data].concat())).ok());
+        let request = decoded.unwrap_or_else(|| Request::Custom(function, data.to_vec().into()));
+        SlaveRequest { slave: unit, request }
+    }
+
+    /// Adds its reply to `out`.
+    pub fn reply(self, reply: Result<&Response, ExceptionCode>, out: &mut Vec<u8>) {
         let start = out.len();
         let [high, low] = self.transaction.to_be_bytes();
-        out.extend([high, low, 0, 0, 0, 0, self.unit, self.function]);
-        let outcome = write(out);
-        if let Err(error) = &outcome {
-            out[start + PREFIX + 1] |= 0x80;
-            out.push(exception(error));
+        out.extend([high, low, 0, 0, 0, 0, self.unit]);
+        match reply {
+            Ok(response) => put_response(response, out),
+            Err(code) => out.extend([self.function | EXCEPTION, code.into()]),
         }
         out[start + PREFIX - 1] = (out.len() - start - PREFIX) as u8;
-        outcome
     }
+}
+
+fn put_response(response: &Response, out: &mut Vec<u8>) {
+    out.push(response.function_code().value());
+    match *response {
+        Response::ReadCoils(ref bits) | Response::ReadDiscreteInputs(ref bits) => {
+            put_counted_bits(bits, out)
+        }
+        Response::ReadHoldingRegisters(ref words)
+        | Response::ReadInputRegisters(ref words)
+        | Response::ReadWriteMultipleRegisters(ref words) => put_counted_words(words, out),
+        Response::WriteSingleCoil(at, on) => put_words(&[at, COIL_ON * u16::from(on)], out),
+        Response::WriteSingleRegister(at, word)
+        | Response::WriteMultipleCoils(at, word)
+        | Response::WriteMultipleRegisters(at, word) => put_words(&[at, word], out),
+        Response::MaskWriteRegister(at, and, or) => put_words(&[at, and, or], out),
+        Response::ReadDeviceIdentification(ref reply) => {
+            out.extend([
+                DEVICE_IDENTIFICATION,
+                reply.read_code.value(),
+                reply.conformity_level.value(),
+            ]);
+            out.extend([0xFF * u8::from(reply.more_follows), reply.next_object_id]);
+            out.push(reply.device_id_objects.len() as u8);
+            for object in &reply.device_id_objects {
+                out.extend([object.id, object.value.len() as u8]);
+                out.extend(&object.value);
+            }
+        }
+        Response::Custom(_, ref data) => out.extend(data),
+        // The server never gives this.
+        Response::ReportServerId(..) => {}
+    }
+}
+
+/// The PDU of a request to a device, which only ever reads or writes one table.
+pub fn encode_request(request: &Request<'_>) -> Vec<u8> {
+    let mut out = vec![request.function_code().value()];
+    match *request {
+        Request::ReadCoils(at, word)
+        | Request::ReadDiscreteInputs(at, word)
+        | Request::ReadHoldingRegisters(at, word)
+        | Request::ReadInputRegisters(at, word)
+        | Request::WriteSingleRegister(at, word) => put_words(&[at, word], &mut out),
+        Request::WriteSingleCoil(at, on) => put_words(&[at, COIL_ON * u16::from(on)], &mut out),
+        Request::WriteMultipleCoils(at, ref bits) => {
+            put_words(&[at, bits.len() as u16], &mut out);
+            put_counted_bits(bits, &mut out);
+        }
+        Request::WriteMultipleRegisters(at, ref words) => {
+            put_words(&[at, words.len() as u16], &mut out);
+            put_counted_words(words, &mut out);
+        }
+        _ => {}
+    }
+    out
+}
+
+fn put_words(words: &[u16], out: &mut Vec<u8>) {
+    out.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+}
+
+fn put_counted_words(words: &[u16], out: &mut Vec<u8>) {
+    out.push(2 * words.len() as u8);
+    put_words(words, out);
+}
+
+fn put_counted_bits(bits: &[bool], out: &mut Vec<u8>) {
+    let byte = |bits: &[bool]| bits.iter().rev().fold(0, |byte, on| byte << 1 | u8::from(*on));
+    out.push(bits.len().div_ceil(8) as u8);
+    out.extend(bits.chunks(8).map(byte));
 }
 
 /// Some plain reads, or else one request of any sort.
@@ -127,115 +265,5 @@ impl Framer {
             self.unread.start += length;
         }
         batch
-    }
-}
-
-/// The function code of Read Device Identification.
-pub const IDENTIFY: u8 = 43;
-/// Its MEI type.
-pub const DEVICE_IDENTIFICATION: u8 = 0x0E;
-
-/// A request that has a good shape. Each begins with its address.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Request {
-    ReadBits(u16, u16, BitTable),
-    ReadWords(u16, u16),
-    WriteBits(u16, Vec<bool>),
-    WriteWords(u16, Vec<u16>),
-    MaskWord { address: u16, and: u16, or: u16 },
-    WriteThenRead { address: u16, values: Vec<u16>, read_address: u16, count: u16 },
-    Identify { code: u8, first: u8 },
-}
-
-/// Why bytes are no request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Malformed {
-    #[error("the function is not supported")]
-    Function,
-    #[error("the quantity or the length is wrong")]
-    Shape,
-    #[error("a coil is written with FF00 or 0000, and not with {0:04X}")]
-    CoilValue(u16),
-}
-
-/// Whether a function can change anything.
-pub fn is_write(function: u8) -> bool {
-    matches!(function, 5 | 6 | 15 | 16 | 22 | 23)
-}
-
-/// Whether it only reads bits or registers.
-pub fn is_plain_read(function: u8) -> bool {
-    matches!(function, 1..=4)
-}
-
-/// A request's data, from the part that is yet to be parsed.
-struct Fields<'a>(&'a [u8]);
-
-impl Fields<'_> {
-    fn byte(&mut self) -> Result<u8, Malformed> {
-        self.0.split_off_first().copied().ok_or(Malformed::Shape)
-    }
-
-    fn word(&mut self) -> Result<u16, Malformed> {
-        Ok(u16::from_be_bytes([self.byte()?, self.byte()?]))
-    }
-
-    fn quantity(&mut self, most: u16) -> Result<u16, Malformed> {
-        Some(self.word()?).filter(|count| (1..=most).contains(count)).ok_or(Malformed::Shape)
-    }
-
-    /// A byte count, which must be `count`, and that many bytes.
-    fn counted(&mut self, count: usize) -> Result<&[u8], Malformed> {
-        let said = usize::from(self.byte()?);
-        self.0.split_off(..count).filter(|_| said == count).ok_or(Malformed::Shape)
-    }
-
-    fn bits(&mut self, most: u16) -> Result<Vec<bool>, Malformed> {
-        let count = usize::from(self.quantity(most)?);
-        let bytes = self.counted(count.div_ceil(8))?;
-        Ok((0..count).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1).collect())
-    }
-
-    fn words(&mut self, most: u16) -> Result<Vec<u16>, Malformed> {
-        let count = usize::from(self.quantity(most)?);
-        let (pairs, _) = self.counted(2 * count)?.as_chunks();
-        Ok(pairs.iter().copied().map(u16::from_be_bytes).collect())
-    }
-
-    fn coil(&mut self) -> Result<bool, Malformed> {
-        match self.word()? {
-            0xFF00 => Ok(true),
-            0x0000 => Ok(false),
-            other => Err(Malformed::CoilValue(other)),
-        }
-    }
-}
-
-impl Request {
-    /// The request of this function with this data.
-    pub fn parse(function: u8, data: &[u8]) -> Result<Self, Malformed> {
-        let mut data = Fields(data);
-        let request = match function {
-            1 => Self::ReadBits(data.word()?, data.quantity(2000)?, BitTable::Coils),
-            2 => Self::ReadBits(data.word()?, data.quantity(2000)?, BitTable::DiscreteInputs),
-            3 | 4 => Self::ReadWords(data.word()?, data.quantity(125)?),
-            5 => Self::WriteBits(data.word()?, vec![data.coil()?]),
-            6 => Self::WriteWords(data.word()?, vec![data.word()?]),
-            15 => Self::WriteBits(data.word()?, data.bits(1968)?),
-            16 => Self::WriteWords(data.word()?, data.words(123)?),
-            22 => Self::MaskWord { address: data.word()?, and: data.word()?, or: data.word()? },
-            23 => Self::WriteThenRead {
-                read_address: data.word()?,
-                count: data.quantity(125)?,
-                address: data.word()?,
-                values: data.words(121)?,
-            },
-            IDENTIFY if data.byte()? == DEVICE_IDENTIFICATION => match data.byte()? {
-                code @ 1..=4 => Self::Identify { code, first: data.byte()? },
-                _ => return Err(Malformed::Shape),
-            },
-            _ => return Err(Malformed::Function),
-        };
-        if data.0.is_empty() { Ok(request) } else { Err(Malformed::Shape) }
     }
 }

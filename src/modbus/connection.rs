@@ -15,7 +15,7 @@ use tokio::task::coop;
 use tracing::{debug, warn};
 
 use super::codec::{Framer, Front};
-use super::query::TagCache;
+use super::query::NameCache;
 use super::server::Dispatcher;
 use crate::runtime::{Client, CloseReason, Controller};
 
@@ -35,14 +35,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Connection<S> {
     pub fn new(
         stream: S,
         controller: &Arc<Controller>,
-        tag_cache: &Arc<TagCache>,
+        names: &Arc<NameCache>,
         client: Arc<Client>,
     ) -> Self {
         Self {
             stream,
             framer: Framer::default(),
             replies: Vec::new(),
-            dispatcher: Dispatcher::new(controller, tag_cache, &client),
+            dispatcher: Dispatcher::new(controller, names, &client),
             controller: Arc::clone(controller),
             client,
         }

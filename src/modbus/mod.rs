@@ -16,7 +16,7 @@ use tracing::warn;
 
 use self::connection::Connection;
 use self::handshakes::Secured;
-use self::query::TagCache;
+use self::query::NameCache;
 use crate::runtime::access::Peer;
 use crate::runtime::{Controller, sockets};
 
@@ -26,7 +26,7 @@ pub async fn serve(
     listener: TcpListener,
     mut secured: Receiver<Secured>,
 ) {
-    let tag_cache: Arc<TagCache> = Arc::default();
+    let names: Arc<NameCache> = Arc::default();
     let plain = async {
         loop {
             let (stream, address) = sockets::accept(&listener, "Modbus").await;
@@ -34,7 +34,7 @@ pub async fn serve(
                 && let Some(client) =
                     admission::admit(&controller, Peer::at(address), Vec::new()).await
             {
-                tokio::spawn(Connection::new(stream, &controller, &tag_cache, client).serve());
+                tokio::spawn(Connection::new(stream, &controller, &names, client).serve());
             }
         }
     };
@@ -47,7 +47,7 @@ pub async fn serve(
                 if !Arc::ptr_eq(&own.credentials, &controller.credentials()) {
                     client.vet(&controller.credentials());
                 }
-                tokio::spawn(Connection::new(own.stream, &controller, &tag_cache, client).serve());
+                tokio::spawn(Connection::new(own.stream, &controller, &names, client).serve());
             }
         }
     };

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use unicode_width::UnicodeWidthStr;
 
-use super::status::{self, Peg};
 use super::table::Table;
 use super::wording;
 use crate::config::syntax::duration;
@@ -233,6 +232,12 @@ pub struct StepRow {
     pub mask: Pattern,
 }
 
+impl StepRow {
+    pub fn of(settings: Settings<'_>, step: StepNumber) -> Self {
+        Self { step, time_ms: settings.time_ms(step), mask: settings.mask(step) }
+    }
+}
+
 /// The rows as a grid of pegs, with a mark at `current`.
 pub fn table(chart: &Chart, rows: &[StepRow], current: Option<StepNumber>) -> String {
     let labels = chart.output_labels();
@@ -248,7 +253,7 @@ pub fn table(chart: &Chart, rows: &[StepRow], current: Option<StepNumber>) -> St
     for row in rows {
         let step = chart.step(row.step);
         let peg = |(index, name): &(usize, String)| {
-            let peg = status::peg(chart, step, row.mask, *index);
+            let peg = self::peg(chart, step, row.mask, *index);
             any_masked |= peg == Peg::Masked;
             let peg = match peg {
                 Peg::Off => "·",
@@ -277,4 +282,33 @@ pub fn table(chart: &Chart, rows: &[StepRow], current: Option<StepNumber>) -> St
         (true, false) => "  ⊘ is turned off by the step's mask\n",
     };
     format!("{}{legend}", table.without_empty_columns())
+}
+
+/// The outputs to which a step's mask makes a difference: those it turns off, or releases.
+pub fn masked(chart: &Chart, pattern: Pattern, mask: Pattern) -> Pattern {
+    if chart.kind.mask_style() == Some(MaskStyle::Release) { !mask } else { pattern & !mask }
+}
+
+/// What a step does with one output, as a chart shows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Peg {
+    Off,
+    On,
+    /// It is on for some of the step, or on some condition.
+    Conditional,
+    /// The mask turns it off, or releases it.
+    Masked,
+}
+
+/// The peg of output `index` in a step that has `mask`.
+pub fn peg(chart: &Chart, step: &Step, mask: Pattern, index: usize) -> Peg {
+    if masked(chart, chart.may_turn_on(step), mask).is_on(index) {
+        Peg::Masked
+    } else if step.pattern.is_on(index) {
+        Peg::On
+    } else if chart.may_turn_on(step).is_on(index) {
+        Peg::Conditional
+    } else {
+        Peg::Off
+    }
 }

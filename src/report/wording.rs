@@ -45,8 +45,7 @@ pub fn figure(value: Option<&Value>, number: Option<f64>) -> String {
 
 /// Everything that keeps a drum from moving, or else that it is running.
 ///
-/// Where `reasons` say nothing, it names whole conditions. So it also serves a trace, and a client
-/// that has only the drum's registers.
+/// Where `reasons` say nothing, it names whole conditions. So it also serves a trace.
 pub fn why(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) -> String {
     let halt = match status.fault {
         Some(code) => Some(fault(code, status.step, &reasons.first_out, chart, program)),

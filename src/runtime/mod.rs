@@ -35,9 +35,9 @@ pub use self::history::{HistoryQueue, Observation};
 pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
 use crate::config::Config;
-use crate::engine::{Chart, Command, Conflict, Engine, Event, Note, Program};
+use crate::engine::{Command, Conflict, DrumId, Engine, Event, Note, Program};
 use crate::map::Units;
-use crate::report::status::{Account, Sample};
+use crate::report::status::{DrumStatus, Sample};
 
 /// What the lock guards.
 struct Core {
@@ -187,9 +187,12 @@ impl Controller {
         self.ports.subscribe()
     }
 
-    /// A sample of the drum of `chart`, in words.
-    pub fn account(&self, sample: &Sample, chart: &Chart, program: &Program) -> Account {
-        Account::new(sample, chart, program, |device| self.device_errors.of(device))
+    /// The status document for a sample of one drum.
+    pub fn status(&self, sample: &Sample, program: &Program, id: DrumId) -> DrumStatus {
+        let storage_failing = self.storage.is_failing(self.clock.now());
+        DrumStatus::new(sample, program.chart(id), program, storage_failing, |device| {
+            self.device_errors.of(device)
+        })
     }
 
     /// Whether the scan loop is running. Scans that requests cause do not count.

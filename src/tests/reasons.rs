@@ -4,7 +4,6 @@ use proptest::prelude::*;
 
 use super::rig::{Rig, drum};
 use crate::engine::{Button, Command, DeviceId, LinkNews};
-use crate::report::status::command_name;
 
 const NAMES: &str = "inputs = ['a', 'b', 'c']
     readings = [{ name = 'temp', unit = '°C', decimals = 1 }]
@@ -141,7 +140,7 @@ proptest! {
             let mut rig = Rig::drum(GUARDED);
             writes.iter().for_each(|write| _ = rig.set(WRITES[*write]).wait("20ms"));
             let before = rig.status();
-            let is_unavailable = rig.account().unavailable.contains_key(command_name(button));
+            let is_unavailable = rig.account().unavailable.contains_key(button.name());
             let after = rig.press(button).status();
             let has_its_aim = match button {
                 Button::Run if after.parked || after.paused => false,

@@ -11,7 +11,7 @@ use crate::engine::{
     Order, Real, Refusal, Signal, Snapshot, Status, earliest,
 };
 use crate::map::{Map, Unit};
-use crate::report::status::{Account, Sample};
+use crate::report::status::{DrumStatus, Sample};
 use crate::simulate::Simulation;
 use crate::simulate::trace::{self, Selection};
 
@@ -267,10 +267,10 @@ impl Rig {
         self.account().why
     }
 
-    pub fn account(&self) -> Account {
+    pub fn account(&self) -> DrumStatus {
         let program = &self.config.program;
         let sample = Sample::take(&self.engine, DrumId::new(FIRST));
-        Account::new(&sample, &program.charts[FIRST], program, |_| "refused".into())
+        DrumStatus::new(&sample, &program.charts[FIRST], program, false, |_| "refused".into())
     }
 
     pub fn stalls(&self) -> usize {

@@ -10,7 +10,7 @@ use crate::engine::{
     self, Chart, Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Step,
 };
 use crate::map::edits;
-use crate::report::status::{self, Peg};
+use crate::report::chart::Peg;
 use crate::report::{chart, wording};
 
 pub async fn chart(
@@ -88,7 +88,7 @@ fn step(
     time_ms: u32,
     mask: Pattern,
 ) -> Value {
-    let peg = |(index, _): &(usize, String)| match status::peg(chart, step, mask, *index) {
+    let peg = |(index, _): &(usize, String)| match chart::peg(chart, step, mask, *index) {
         Peg::Masked if chart.releases() => 'r',
         Peg::Masked => 'm',
         Peg::Conditional => 'c',

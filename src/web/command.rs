@@ -11,26 +11,22 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tracing::warn;
 
-use super::drums;
 use super::routes::{Caller, Refused};
 use crate::config::syntax::printable;
 use crate::config::{Scope, WordOrder};
 use crate::engine::{Button, Command, DrumId, Order, Program};
 use crate::map::naming::{self, Assignment, TagLookup};
 use crate::map::{Unit, tags};
-use crate::report::status::{DrumView, Sample, command_name};
+use crate::report::status::{DrumStatus, Sample};
 use crate::report::wording;
 use crate::runtime::access::Peer;
 use crate::runtime::{Rejection, SaveTicket};
-
-const BUTTONS: [Button; 6] =
-    [Button::Run, Button::Pause, Button::Stop, Button::Jog, Button::Reset, Button::Acknowledge];
 
 /// The drum after a command.
 #[derive(Serialize)]
 struct CommandReply<'a> {
     #[serde(flatten)]
-    drum: DrumView<'a>,
+    drum: DrumStatus,
     /// Why the command could do nothing.
     #[serde(skip_serializing_if = "Option::is_none")]
     ignored: Option<&'a str>,
@@ -67,9 +63,8 @@ pub async fn press(
     headers: HeaderMap,
 ) -> Result<Response, Refused> {
     let change = DrumRequest::new(caller, &drum, &headers)?;
-    let is_named = |button: &Button| {
-        action == command_name(*button) || (action == "run" && *button == Button::Run)
-    };
+    let is_named =
+        |button: &Button| action == button.name() || (action == "run" && *button == Button::Run);
     let unknown = || {
         Refused(
             StatusCode::NOT_FOUND,
@@ -78,7 +73,7 @@ pub async fn press(
     };
     let command = Command::Drum(
         change.drum,
-        Order::Press(BUTTONS.into_iter().find(is_named).ok_or_else(unknown)?),
+        Order::Press(Button::ALL.into_iter().find(is_named).ok_or_else(unknown)?),
     );
     change
         .make(
@@ -179,10 +174,12 @@ impl DrumRequest {
         if controller.storage.must_wait(ticket) {
             controller.storage.synced(ticket).await;
         }
-        let before = controller.account(&before, program.chart(*drum), program);
-        let blocked_reason = commands.first().and_then(|command| before.blocked_reason(*command));
+        let before = controller.status(&before, program, *drum);
+        let button = commands.first().and_then(|command| command.button());
+        let blocked_reason =
+            button.and_then(|it| before.unavailable.get(it.name())).map(String::as_str);
         let ignored = blocked_reason.or(is_lost.then_some(wording::DRIVEN));
-        Ok(Json(CommandReply { drum: drums::view(controller, &after, program, *drum), ignored })
+        Ok(Json(CommandReply { drum: controller.status(&after, program, *drum), ignored })
             .into_response())
     }
 }

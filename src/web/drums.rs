@@ -14,8 +14,8 @@ use tokio::time::sleep;
 
 use super::routes::{Caller, Refused};
 use crate::config::Config;
-use crate::engine::{DeviceId, DrumId, Link, Program, Status};
-use crate::report::status::{DrumView, Overview, Sample};
+use crate::engine::{DeviceId, Link, Status};
+use crate::report::status::{Overview, Sample};
 use crate::runtime::Controller;
 
 pub async fn all(Extension(caller): Extension<Caller>) -> Response {
@@ -30,7 +30,7 @@ pub async fn one(
     let (program, id) = caller.find(&drum)?;
     let controller = &caller.controller;
     let sample = controller.with_program(&program, |guard| Sample::take(guard.engine(), id));
-    Ok(Json(view(controller, &sample.ok_or_else(Refused::overtaken)?, &program, id))
+    Ok(Json(controller.status(&sample.ok_or_else(Refused::overtaken)?, &program, id))
         .into_response())
 }
 
@@ -56,10 +56,10 @@ impl PlantSample {
         })
     }
 
-    pub fn overview(&self, controller: &Controller) -> Overview<'_> {
+    pub fn overview(&self, controller: &Controller) -> Overview {
         let program = &self.config.program;
         let drums =
-            program.drums().map(|(id, _)| view(controller, &self.drums[id.index()], program, id));
+            program.drums().map(|(id, _)| controller.status(&self.drums[id.index()], program, id));
         Overview { drums: drums.collect() }
     }
 }
@@ -77,19 +77,6 @@ impl Latest {
             latest.get_or_insert_with(|| (Instant::now(), Arc::new(PlantSample::take(controller))));
         Arc::clone(plant)
     }
-}
-
-/// A sample of one drum, as its JSON has it.
-pub fn view<'a>(
-    controller: &Controller,
-    sample: &Sample,
-    program: &'a Program,
-    id: DrumId,
-) -> DrumView<'a> {
-    let chart = program.chart(id);
-    let account = controller.account(sample, chart, program);
-    let storage_failing = controller.storage.is_failing(controller.clock.now());
-    DrumView::new(&sample.status, &sample.values, account, chart, storage_failing)
 }
 
 /// How often the drums are looked at.

@@ -244,9 +244,32 @@ fn older_service() {
     let service = Service::start(OVEN);
     let address = as_first_release(&service);
     let run = |command: &str| nowhere().run(&format!("{command} --connect {address}"));
-    assert_eq!(run("set oven.trip on").0, 0);
-    assert_eq!(run("get oven.fault").1, "oven.fault = on\n");
+    assert_eq!(run("start oven").1, "oven: step 1 of 3: running\n");
+    assert_eq!(run("stop oven").1, "oven: step 1 of 3: parked until a new start\n");
+    service.drive(&service.site, "set oven.trip on");
+    assert!(run("status").1.contains("faulted; its fault code is 4"));
     assert!(run("start oven --strict").2.contains("a fault stands"));
     let (code, _, errors) = run("get oven.any_fault");
-    assert!(code == 1 && errors.contains("The service is older"), "{errors}");
+    assert_eq!(code, 1);
+    assert!(errors.contains("the service is older than this command"), "{errors}");
+}
+
+#[test]
+fn stop_needs_few_requests() {
+    let service = Service::start(OVEN);
+    assert_eq!(service.drive(&nowhere(), "stop oven").0, 0);
+    let requests =
+        |kind: &str| service.metric(&format!("modbus_requests_total{{kind=\"{kind}\"}}"));
+    assert_eq!(requests("write"), 1.0);
+    assert!(requests("read") <= 6.0);
+}
+
+#[test]
+fn status_needs_no_file() {
+    let long = "a_name_that_is_too_long_for_one_request_".repeat(10);
+    let service = Service::start(&OVEN.replace("'loads'", &format!("'{long}'")));
+    assert_eq!(service.drive(&nowhere(), &format!("set oven.{long} 7")).0, 0);
+    let (_, status, _) = service.drive(&nowhere(), "status");
+    assert!(status.contains(&format!("soak 1m30s, run 1235, {long} 7")), "{status}");
+    assert_eq!(status, service.drive(&service.site, "status").1);
 }

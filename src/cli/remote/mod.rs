@@ -1,32 +1,28 @@
-//! The running service, as the command line reaches it over Modbus.
+//! The running service, as the commands reach it over Modbus.
 
-mod discover;
-mod wire;
+mod client;
+mod older;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::Arc;
 
 use rustls::ClientConfig;
-use tokio_modbus::{ExceptionCode, Request};
+use serde::de::DeserializeOwned;
+use tokio_modbus::ExceptionCode;
 
-use self::wire::ModbusClient;
+use self::client::ModbusClient;
 use super::demo;
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use crate::config::syntax::printable;
-use crate::config::{self, Config, Scope, WordOrder};
-use crate::engine::{
-    Button, Coil, Command, DrumId, Order, Pattern, Program, Signal, Status, StepNumber,
-};
-use crate::map::tag::Tag;
-use crate::map::writes::{self, Block, ModbusWrite};
-use crate::map::{Unit, tags};
-use crate::modbus::query::{Standing, Topic};
-use crate::report::chart::StepRow;
-use crate::report::status::{Account, DrumView};
+use crate::config::{self, Config};
+use crate::map::writes::ModbusWrite;
+use crate::modbus::query::{Question, ServiceInfo, Topic};
+use crate::report::status::DrumStatus;
 use crate::runtime::access;
 use crate::runtime::sockets::reachable;
+
+const OLDER: &str = "the service is older than this command: restart it first";
 
 #[derive(Debug, clap::Args)]
 pub struct Connect {
@@ -53,197 +49,123 @@ impl Connect {
     }
 }
 
-/// One drum at one instant.
-pub struct DrumReport {
-    pub drum: DrumId,
-    pub status: Status,
-    pub account: Account,
-    values: Vec<Option<f64>>,
-    storage_failing: bool,
-}
-
-impl DrumReport {
-    pub fn view<'a>(&self, program: &'a Program) -> DrumView<'a> {
-        DrumView::new(
-            &self.status,
-            &self.values,
-            self.account.clone(),
-            program.chart(self.drum),
-            self.storage_failing,
-        )
-    }
-}
-
 pub struct Remote {
-    pub wire: ModbusClient,
-    program: Arc<Program>,
-    pub word_order: WordOrder,
+    pub client: ModbusClient,
+    /// A service that has not been restarted since an upgrade gives none.
+    info: Option<ServiceInfo>,
 }
 
 impl Remote {
-    /// Connects. Names come from the file if the service runs it, and else from the service.
+    /// Connects. The file gives only the address: every name is the service's own.
     pub fn open(connect: &Connect, locator: &Locator) -> Result<Self, Failure> {
         let path = locator.find();
         // With no file, the demo's is the best guess, and it has the default address.
         let file = path.as_deref().map_or_else(demo::config, Config::load);
         let reach =
             |listen: SocketAddr| ModbusClient::connect(&reachable(listen).to_string(), None);
-        let (mut wire, file) = match (&connect.connect, file) {
+        let (mut client, file) = match (&connect.connect, file) {
             (Some(address), file) => (ModbusClient::connect(address, connect.tls()?)?, file.ok()),
             (None, Ok(file)) => (reach(file.service.listen)?, Some(file)),
+            // A file that is half edited must not keep a drum from being stopped.
             (None, Err(bad)) => {
-                let wire =
+                let client =
                     path.as_deref().and_then(config::listen_address).and_then(|it| reach(it).ok());
                 let hint = |_: &_| {
                     to_stderr("note: nothing was sent. --connect HOST:PORT needs no file\n")
                 };
-                (wire.ok_or(bad).inspect_err(hint)?, None)
+                (client.ok_or(bad).inspect_err(hint)?, None)
             }
         };
-        let program = match file {
-            Some(file) if discover::matches(&mut wire, &file.program)? => file.program,
-            _ => {
-                let program = discover::config(&mut wire)?.program;
-                if let Some(path) = path {
-                    to_stderr(format_args!(
-                        "note: {} is not what runs at {}, so names come from the service\n",
-                        path.display(),
-                        wire.address
-                    ));
-                }
-                program
-            }
-        };
-        let word_order =
-            discover::block(&mut wire, program.chart(DrumId::new(0)).unit.get())?.order();
-        Ok(Self { wire, program, word_order })
-    }
-
-    pub fn program(&self) -> Arc<Program> {
-        Arc::clone(&self.program)
-    }
-
-    /// Every drum, or only the one with this name.
-    pub fn drums(&self, only: Option<&str>) -> Result<Vec<DrumId>, Failure> {
-        Ok(match only {
-            Some(name) => vec![Scope::of(&self.program).drum(name)?],
-            None => self.program.drums().map(|(id, _)| id).collect(),
-        })
-    }
-
-    /// One drum, as it is now.
-    pub fn read(&mut self, drum: DrumId) -> Result<DrumReport, Failure> {
-        let program = self.program();
-        let chart = program.chart(drum);
-        let unit = chart.unit.get();
-        let (block, account) = match self.wire.document(unit, Topic::Standing)? {
-            Some(Standing { registers, account }) => (Block::new(&registers), Some(account)),
-            None => (Some(discover::block(&mut self.wire, unit)?), None),
-        };
-        let block = block.ok_or_else(|| self.wire.stranger())?;
-        let mut status = block.status(chart).ok_or_else(|| self.wire.stranger())?;
-        status.mask =
-            self.wire.patterns(unit, 1, |word| writes::mask_address(status.step, word))?[0];
-        status.flags = Pattern::of(
-            self.wire.coils(unit, writes::flags_address(), chart.flags.len())?.into_iter(),
-        );
-        let values =
-            writes::values(chart, self.word_order, |at, count| self.wire.words(unit, at, count))?;
-        let account = account.unwrap_or_else(|| {
-            // A link that fails here has failed for the next command too, which will say so.
-            status.note_left_on(chart, |signal| self.level(signal).unwrap_or(false));
-            Account::of_registers(&status, chart, &program)
-        });
-        Ok(DrumReport { drum, status, account, values, storage_failing: block.storage_failing() })
-    }
-
-    /// The tags of one unit.
-    pub fn tags(&mut self, unit: Unit) -> Result<Vec<Tag>, Failure> {
-        if let Some(runs) = self.wire.document(unit.id(&self.program), Topic::Tags)? {
-            return Ok(tags::expand(runs));
+        let info: Option<ServiceInfo> = client.ask(&Question::Service)?;
+        if let Some((path, info)) = path.zip(info)
+            && file.is_none_or(|file| config::digest_of_names(&file.program) != info.names)
+        {
+            to_stderr(format_args!(
+                "note: {} is not what runs at {}, so names come from the service\n",
+                path.display(),
+                client.address
+            ));
         }
-        // An older service reads 0 at an address that it lacks, which must not pass for a value.
-        let mut tags = tags::expand(tags::runs(&self.program, unit));
-        tags.retain(|tag| unit == Unit::Memory || tags::is_in_first_release(tag));
-        Ok(tags)
+        Ok(Self { client, info })
     }
 
-    fn level(&mut self, signal: Signal) -> Option<bool> {
-        let probe = writes::probe(signal, &self.program)?;
-        let word = *self.wire.words(probe.unit, probe.address, 1).ok()?.first()?;
-        let (least, most) = probe.when_on;
-        Some((least..=most).contains(&(word & probe.mask)))
+    /// What the service says of itself. One that is older than this program can only be asked for
+    /// [`Self::drums`] and [`Self::status`], and have its buttons pressed.
+    pub fn info(&self) -> Result<ServiceInfo, Failure> {
+        self.info.ok_or_else(|| OLDER.to_owned().into())
     }
 
-    /// The times and masks that are in force for a run of steps.
-    pub fn rows(&mut self, drum: DrumId, steps: &[StepNumber]) -> Result<Vec<StepRow>, Failure> {
-        let Some(&first) = steps.first() else { return Ok(Vec::new()) };
-        let unit = self.program.chart(drum).unit.get();
-        let masks =
-            self.wire.patterns(unit, steps.len(), |word| writes::mask_address(first, word))?;
-        let times = self.wire.words(unit, writes::time_address(first), 2 * steps.len())?;
-        let times =
-            times.as_chunks().0.iter().map(|halves| crate::map::join(*halves, self.word_order));
-        Ok(steps
-            .iter()
-            .zip(times)
-            .zip(masks)
-            .map(|((&step, time_ms), mask)| StepRow { step, time_ms, mask })
-            .collect())
+    pub fn is_older(&self) -> bool {
+        self.info.is_none()
     }
 
-    /// Gives a command.
-    pub fn send(&mut self, command: Command) -> Result<(), Failure> {
-        let (unit, write) = writes::write(command, &self.program, self.word_order)
-            .ok_or_else(|| self.wire.stranger())?;
-        match (self.try_write(unit, write)?, command) {
-            (Ok(()), _) => Ok(()),
-            // A service that has not been restarted since an upgrade may have no Pause button.
-            (
-                Err(ExceptionCode::IllegalDataAddress),
-                Command::Drum(drum, Order::Press(Button::Pause)),
-            ) => self.send(Command::Drum(drum, Order::Coil(Coil::Start, false))),
-            (Err(code), _) => Err(self.refusal(unit, code)),
+    pub fn ask<T: DeserializeOwned>(&mut self, question: &Question) -> Result<T, Failure> {
+        self.info()?;
+        self.client.ask(question)?.ok_or_else(|| self.client.stranger())
+    }
+
+    pub fn document<T: DeserializeOwned>(&mut self, unit: u8, topic: Topic) -> Result<T, Failure> {
+        self.client.document(unit, topic)?.ok_or_else(|| OLDER.to_owned().into())
+    }
+
+    /// The unit of every drum, or only of the one with this name.
+    pub fn drums(&mut self, only: Option<&str>) -> Result<Vec<u8>, Failure> {
+        match self.info {
+            Some(_) => self.ask(&Question::Drums(only.map(String::from))),
+            None => older::drums(&mut self.client, only),
         }
     }
 
-    /// Makes a write.
-    pub fn write(&mut self, unit: u8, write: ModbusWrite) -> Result<(), Failure> {
-        self.try_write(unit, write)?.map_err(|code| self.refusal(unit, code))
+    /// The unit of the drum with this name.
+    pub fn drum(&mut self, name: &str) -> Result<u8, Failure> {
+        self.drums(Some(name))?.pop().ok_or_else(|| self.client.stranger())
     }
 
-    fn try_write(
+    /// The drum at a unit, as it is now.
+    pub fn status(&mut self, unit: u8) -> Result<DrumStatus, Failure> {
+        if self.is_older() {
+            return older::status(&mut self.client, unit);
+        }
+        let (value_texts, status) = self.ask(&Question::Status(unit))?;
+        Ok(DrumStatus { value_texts, ..status })
+    }
+
+    /// The writes that give `value` to one of a drum's controls, as a script names it.
+    pub fn order(
         &mut self,
-        unit: u8,
-        write: ModbusWrite,
-    ) -> Result<Result<(), ExceptionCode>, Failure> {
-        let request = match write {
-            ModbusWrite::Coil(at, on) => Request::WriteSingleCoil(at, on),
-            ModbusWrite::Registers(at, values) => {
-                Request::WriteMultipleRegisters(at, values.into())
+        drum: &str,
+        control: &str,
+        value: &str,
+    ) -> Result<Vec<ModbusWrite>, Failure> {
+        self.ask(&Question::Order { name: format!("{drum}.{control}"), value: value.into() })
+    }
+
+    /// Makes some writes, in order, until one is refused.
+    pub fn write(&mut self, unit: u8, writes: &[ModbusWrite]) -> Result<(), Failure> {
+        for write in writes {
+            let mut outcome = self.client.call(unit, write.clone().into())?;
+            if let Some(instead) = older::stand_in(write)
+                && self.is_older()
+                && outcome == Err(ExceptionCode::IllegalDataAddress)
+            {
+                outcome = self.client.call(unit, instead)?;
             }
-            ModbusWrite::Masked(at, mask, bits) => Request::MaskWriteRegister(at, !mask, bits),
-        };
-        Ok(self.wire.call(unit, request)?.map(drop))
+            outcome.map_err(|code| self.refusal(unit, code))?;
+        }
+        Ok(())
     }
 
     /// The failure for the write that has just been refused, in the service's own words if it has any.
     fn refusal(&mut self, unit: u8, code: ExceptionCode) -> Failure {
         let general = match code {
-            ExceptionCode::IllegalDataAddress if self.wire.is_older() => {
-                "that cannot be written, or the service is older than this command: restart it"
-            }
             ExceptionCode::IllegalFunction => "this host is not in the service's modbus.writers",
-            ExceptionCode::IllegalDataAddress => "that cannot be written",
-            ExceptionCode::IllegalDataValue => "the drum cannot take that value",
             _ => "the drum cannot do that now",
         };
-        let exact = self.wire.document::<String>(unit, Topic::Denial).ok().flatten();
-        let mut why = exact.unwrap_or(general.into());
+        let mut why = self.document(unit, Topic::Denial).unwrap_or(general.to_owned());
         if code == ExceptionCode::ServerDeviceFailure
-            && let Some(Ok(reading)) = self.program.at_unit(unit).map(|drum| self.read(drum))
+            && let Ok(status) = self.status(unit)
         {
-            why += &format!(" ({})", reading.account.why);
+            why += &format!(" ({})", status.why);
         }
         Failure::Other(format!(
             "the write was refused with exception {:02X}: {}",

@@ -32,15 +32,6 @@ pub enum Fault {
     Reading = 6,
 }
 
-impl Fault {
-    /// The fault with this code.
-    pub fn from_code(code: u16) -> Option<Self> {
-        [Self::Timeout, Self::Watchdog, Self::Device, Self::Condition, Self::State, Self::Reading]
-            .into_iter()
-            .find(|fault| *fault as u16 == code)
-    }
-}
-
 /// Which rule governs a drum between two scans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Mode {

@@ -17,28 +17,25 @@ use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 use tokio_rustls::TlsConnector;
 
 use crate::cli::failure::Failure;
-use crate::engine::Pattern;
+use crate::config::syntax::printable;
 use crate::map::tag::{ModbusTable, Tag};
-use crate::modbus::query::{self, Topic};
+use crate::modbus::query::{self, Question, Topic};
 use crate::runtime::threads::runtime;
 
-const PATIENCE: Duration = Duration::from_secs(3);
-const MOST_REGISTERS: usize = 125;
+const TIMEOUT: Duration = Duration::from_secs(3);
 const LONGEST_DOCUMENT: usize = 16 << 20;
 
 pub struct ModbusClient {
     runtime: Runtime,
     context: Context,
     pub address: String,
-    /// A service that has not been restarted since an upgrade may have no documents.
-    has_documents: bool,
     interrupts: Option<Signal>,
 }
 
 impl ModbusClient {
     pub fn connect(address: &str, tls: Option<ClientConfig>) -> Result<Self, Failure> {
         let runtime = runtime()?;
-        let attached = runtime.block_on(async { timeout(PATIENCE, attach(address, tls)).await? });
+        let attached = runtime.block_on(async { timeout(TIMEOUT, attach(address, tls)).await? });
         let context = attached.map_err(|error| {
             let fix = match error.kind() {
                 io::ErrorKind::InvalidData | io::ErrorKind::UnexpectedEof => {
@@ -48,18 +45,7 @@ impl ModbusClient {
             };
             format!("cannot reach drumd at {address}: {error}. {fix}")
         })?;
-        Ok(Self {
-            runtime,
-            context,
-            address: address.to_owned(),
-            has_documents: true,
-            interrupts: None,
-        })
-    }
-
-    /// Whether the service has shown that it is older than this program.
-    pub fn is_older(&self) -> bool {
-        !self.has_documents
+        Ok(Self { runtime, context, address: address.to_owned(), interrupts: None })
     }
 
     /// The failure for a peer that does not behave as drumd does.
@@ -77,7 +63,7 @@ impl ModbusClient {
     ) -> Result<Result<Response, ExceptionCode>, Failure> {
         self.context.set_slave(Slave(unit));
         let address = &self.address;
-        match self.runtime.block_on(async { timeout(PATIENCE, self.context.call(request)).await }) {
+        match self.runtime.block_on(async { timeout(TIMEOUT, self.context.call(request)).await }) {
             Ok(Ok(reply)) => Ok(reply),
             Ok(Err(tokio_modbus::Error::Protocol(_))) => Err(self.stranger()),
             Ok(Err(tokio_modbus::Error::Transport(error)))
@@ -93,31 +79,47 @@ impl ModbusClient {
         }
     }
 
+    /// The answer to a question, unless the service is too old to take one.
+    pub fn ask<T: DeserializeOwned>(&mut self, question: &Question) -> Result<Option<T>, Failure> {
+        // A question is answered whatever its unit.
+        let answer: Option<Result<T, String>> =
+            self.download(1, question.requests(), Topic::Answer)?;
+        Ok(answer.transpose().map_err(|why| printable(&why))?)
+    }
+
     /// One of the service's documents, unless it has none.
     pub fn document<T: DeserializeOwned>(
         &mut self,
         unit: u8,
         topic: Topic,
     ) -> Result<Option<T>, Failure> {
+        self.download(unit, vec![topic.request(0)], topic)
+    }
+
+    /// Sends `requests`, the last of which gets the first piece of `topic`, and then asks for the rest.
+    fn download<T: DeserializeOwned>(
+        &mut self,
+        unit: u8,
+        requests: Vec<Vec<u8>>,
+        topic: Topic,
+    ) -> Result<Option<T>, Failure> {
+        let mut requests = requests.into_iter();
         let mut bytes: Vec<u8> = Vec::new();
-        while self.has_documents {
-            let request =
-                Request::Custom(query::FUNCTION, topic.request(bytes.len() as u32).into());
-            let reply = match self.call(unit, request)? {
-                Ok(Response::Custom(_, reply)) => reply,
-                Err(ExceptionCode::IllegalFunction) => break,
-                _ => return Err(self.stranger()),
+        loop {
+            let request = requests.next().unwrap_or_else(|| topic.request(bytes.len() as u32));
+            let Ok(Response::Custom(_, reply)) =
+                self.call(unit, Request::Custom(query::FUNCTION, request.into()))?
+            else {
+                return Ok(None);
             };
             let (length, piece) = reply.split_first_chunk().ok_or_else(|| self.stranger())?;
             bytes.extend(piece);
-            if piece.is_empty()
-                || bytes.len() >= LONGEST_DOCUMENT.min(u32::from_be_bytes(*length) as usize)
-            {
+            let is_whole =
+                bytes.len() >= LONGEST_DOCUMENT.min(u32::from_be_bytes(*length) as usize);
+            if requests.len() == 0 && (is_whole || piece.is_empty()) {
                 return serde_json::from_slice(&bytes).map(Some).map_err(|_| self.stranger());
             }
         }
-        self.has_documents = false;
-        Ok(None)
     }
 
     /// Waits for `time`, and says whether Ctrl-C cut that short. From the first call on, that is all
@@ -135,7 +137,7 @@ impl ModbusClient {
     pub fn cells(&mut self, tag: &Tag) -> Result<Vec<u16>, Failure> {
         let request = match tag.table {
             ModbusTable::Holding => {
-                return self.words(tag.unit, tag.address, tag.kind.size().into());
+                return self.words(tag.unit, tag.address, tag.kind.size());
             }
             ModbusTable::Coil => Request::ReadCoils(tag.address, 1),
             ModbusTable::Discrete => Request::ReadDiscreteInputs(tag.address, 1),
@@ -148,46 +150,14 @@ impl ModbusClient {
         }
     }
 
-    /// Reads the patterns or masks of `steps` steps, where `first` gives the first address of each word.
-    pub fn patterns(
-        &mut self,
-        unit: u8,
-        steps: usize,
-        first: impl Fn(usize) -> u16,
-    ) -> Result<Vec<Pattern>, Failure> {
-        let words: Vec<Vec<u16>> = (0..Pattern::WORDS)
-            .map(|word| self.words(unit, first(word), steps))
-            .collect::<Result<_, _>>()?;
-        Ok((0..steps).map(|step| Pattern::from_words(|word| words[word][step])).collect())
-    }
-
-    /// Reads exactly `count` coils.
-    pub fn coils(&mut self, unit: u8, address: u16, count: usize) -> Result<Vec<bool>, Failure> {
-        if count == 0 {
-            return Ok(Vec::new());
-        }
-        match self.call(unit, Request::ReadCoils(address, count as u16))? {
-            Ok(Response::ReadCoils(read)) if read.len() >= count => Ok(read[..count].to_vec()),
+    /// Reads exactly `count` registers.
+    pub fn words(&mut self, unit: u8, address: u16, count: u16) -> Result<Vec<u16>, Failure> {
+        match self.call(unit, Request::ReadHoldingRegisters(address, count))? {
+            Ok(Response::ReadHoldingRegisters(words)) if words.len() == usize::from(count) => {
+                Ok(words)
+            }
             _ => Err(self.stranger()),
         }
-    }
-
-    /// Reads exactly `count` registers, in as many requests as that takes.
-    pub fn words(&mut self, unit: u8, address: u16, count: usize) -> Result<Vec<u16>, Failure> {
-        let mut words = Vec::with_capacity(count);
-        while words.len() < count {
-            let part = (count - words.len()).min(MOST_REGISTERS);
-            match self.call(
-                unit,
-                Request::ReadHoldingRegisters(address + words.len() as u16, part as u16),
-            )? {
-                Ok(Response::ReadHoldingRegisters(read)) if read.len() == part => {
-                    words.extend(read)
-                }
-                _ => return Err(self.stranger()),
-            }
-        }
-        Ok(words)
     }
 }
 
