@@ -155,7 +155,7 @@ impl Master {
         // Never 0, or a module that always answers with 0 would seem to work once.
         self.transaction = self.transaction.checked_add(ID_STEP).unwrap_or(ID_STEP);
         let transaction = (self.line.framing == Framing::Tcp).then_some(self.transaction);
-        let bytes = Adu { transaction, unit: request.unit, pdu: request.pdu.clone() }.to_bytes();
+        let bytes = Adu { transaction, unit: request.unit, pdu: request.pdu() }.to_bytes();
 
         let station = &self.stations[&id];
         let hurried = now + turns::reply_timeout(&self.stations, station, &request, is_test, now);

@@ -1,10 +1,11 @@
 //! A request to a device, and which replies it accepts.
 
+use tokio_modbus::bytes::Bytes;
+use tokio_modbus::{ExceptionResponse, Request, Response};
+
 use super::health::{Exception, Mismatch};
 use crate::config::{Device, InitWrite, RemoteTable, Tolerance};
-
-const EXCEPTION: u8 = 0x80;
-const COIL_ON: u16 = 0xFF00;
+use crate::modbus::codec::{self, EXCEPTION};
 
 /// What was read at each address, which is nothing for a write. A coil's value is 0 or 1.
 pub type Reply = Result<Vec<u16>, Exception>;
@@ -32,119 +33,131 @@ impl From<InitWrite> for BlockWrite {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DeviceRequest {
     pub unit: u8,
-    /// The function, two words, and perhaps some data.
-    pub pdu: Vec<u8>,
+    pub request: Request<'static>,
     pub tolerance: Tolerance,
 }
 
 impl DeviceRequest {
-    fn new(device: &Device, function: u8, words: [u16; 2], data: &[u8]) -> Self {
-        let mut pdu = vec![function];
-        pdu.extend(words.into_iter().flat_map(u16::to_be_bytes));
-        if !data.is_empty() {
-            pdu.push(data.len() as u8);
-            pdu.extend(data);
-        }
-        Self { unit: device.unit, pdu, tolerance: device.tolerance }
-    }
-
     pub fn read(device: &Device, table: RemoteTable, at: u16, count: usize) -> Self {
-        let function = match table {
-            RemoteTable::Coil => 1,
-            RemoteTable::Discrete => 2,
-            RemoteTable::Holding => 3,
-            RemoteTable::Input => 4,
+        let read = match table {
+            RemoteTable::Coil => Request::ReadCoils,
+            RemoteTable::Discrete => Request::ReadDiscreteInputs,
+            RemoteTable::Holding => Request::ReadHoldingRegisters,
+            RemoteTable::Input => Request::ReadInputRegisters,
         };
-        Self::new(device, function, [at, count as u16], &[])
+        Self { unit: device.unit, request: read(at, count as u16), tolerance: device.tolerance }
     }
 
     pub fn write(device: &Device, write: &BlockWrite) -> Self {
-        let span = [write.at, write.values.len() as u16];
-        match (write.table, write.values.as_slice()) {
+        let request = match (write.table, write.values.as_slice()) {
             (RemoteTable::Coil, &[on]) if write.single => {
-                Self::new(device, 5, [write.at, on * COIL_ON], &[])
+                Request::WriteSingleCoil(write.at, on != 0)
             }
-            (_, &[value]) if write.single => Self::new(device, 6, [write.at, value], &[]),
+            (_, &[word]) if write.single => Request::WriteSingleRegister(write.at, word),
             (RemoteTable::Coil, coils) => {
-                let pack =
-                    |coils: &[u16]| coils.iter().rev().fold(0, |byte, &on| byte << 1 | on as u8);
-                Self::new(device, 15, span, &coils.chunks(8).map(pack).collect::<Vec<u8>>())
+                Request::WriteMultipleCoils(write.at, coils.iter().map(|on| *on != 0).collect())
             }
-            (_, words) => {
-                let data: Vec<u8> = words.iter().flat_map(|word| word.to_be_bytes()).collect();
-                Self::new(device, 16, span, &data)
-            }
-        }
+            (_, words) => Request::WriteMultipleRegisters(write.at, words.to_vec().into()),
+        };
+        Self { unit: device.unit, request, tolerance: device.tolerance }
     }
 
     /// A read of the first address that this writes.
     pub fn as_read(&self) -> Self {
-        let function = if matches!(self.function(), 5 | 15) { 1 } else { 3 };
-        Self { pdu: vec![function, self.pdu[1], self.pdu[2], 0, 1], ..*self }
+        let request = match self.request {
+            Request::WriteSingleCoil(at, _) | Request::WriteMultipleCoils(at, _) => {
+                Request::ReadCoils(at, 1)
+            }
+            Request::WriteSingleRegister(at, _) | Request::WriteMultipleRegisters(at, _) => {
+                Request::ReadHoldingRegisters(at, 1)
+            }
+            ref read => read.clone(),
+        };
+        Self { request, ..*self }
+    }
+
+    pub fn pdu(&self) -> Vec<u8> {
+        codec::encode_request(&self.request)
     }
 
     pub fn function(&self) -> u8 {
-        self.pdu[0]
+        self.request.function_code().value()
     }
 
     pub fn is_read(&self) -> bool {
-        self.function() <= 4
-    }
-
-    fn word(&self, index: usize) -> u16 {
-        u16::from_be_bytes([self.pdu[1 + 2 * index], self.pdu[2 + 2 * index]])
+        codec::is_plain_read(self.function())
     }
 
     /// How many bytes a good reply has after its function and one more byte.
     pub fn data_length(&self) -> usize {
-        match self.function() {
-            1 | 2 => usize::from(self.word(1)).div_ceil(8),
-            3 | 4 => 2 * usize::from(self.word(1)),
+        match self.request {
+            Request::ReadCoils(_, count) | Request::ReadDiscreteInputs(_, count) => {
+                usize::from(count).div_ceil(8)
+            }
+            Request::ReadHoldingRegisters(_, count) | Request::ReadInputRegisters(_, count) => {
+                2 * usize::from(count)
+            }
             _ => 3,
         }
     }
 
-    /// What a reply says, unless it cannot be a reply to this.
+    /// What a reply says, unless it cannot be a reply to this. The library's decoder cannot say
+    /// which field is wrong, or overlook one, so those are checked here first.
     pub fn judge(&self, unit: u8, pdu: &[u8]) -> Result<Reply, Mismatch> {
         if unit != self.unit && !self.tolerance.unit {
             return Err(Mismatch::new("unit", self.unit, unit).tolerable("unit"));
         }
+        let sent = self.pdu();
         let function = self.function();
+        let wrong_length = || Mismatch::new("length", 2 + self.data_length(), pdu.len());
         match *pdu {
-            [own, code] if own == function | EXCEPTION => Ok(Err(Exception {
-                function,
-                address: self.word(0),
-                code: tokio_modbus::ExceptionCode::new(code),
-            })),
+            [own, _] if own == function | EXCEPTION => {
+                let reply = ExceptionResponse::try_from(Bytes::copy_from_slice(pdu))
+                    .map_err(|_| wrong_length())?;
+                let address = u16::from_be_bytes([sent[1], sent[2]]);
+                Ok(Err(Exception { function, address, code: reply.exception }))
+            }
             [own, count, ref data @ ..] if own == function && self.is_read() => {
-                self.values(count, data).map(Ok)
+                self.check_byte_count(count, data)?;
+                self.values(data).map(Ok).ok_or_else(wrong_length)
             }
             [own, ref echo @ ..] if own == function && !self.is_read() => {
-                let is_right = echo == &self.pdu[1..5] || pdu == self.pdu;
-                if is_right || self.tolerance.write_echo {
+                if echo == &sent[1..5] || pdu == sent || self.tolerance.write_echo {
                     return Ok(Ok(Vec::new()));
                 }
-                Err(Mismatch::new("echo", hex(&self.pdu[1..5]), hex(echo)).tolerable("write-echo"))
+                Err(Mismatch::new("echo", hex(&sent[1..5]), hex(echo)).tolerable("write-echo"))
             }
             [own, ..] if own & !EXCEPTION != function => {
                 Err(Mismatch::new("function", function, own))
             }
-            _ => Err(Mismatch::new("length", 2 + self.data_length(), pdu.len())),
+            _ => Err(wrong_length()),
         }
     }
 
-    fn values(&self, count: u8, data: &[u8]) -> Result<Vec<u16>, Mismatch> {
+    /// Some modules pad bits to a whole word, so surplus bytes of those are no mistake.
+    fn check_byte_count(&self, count: u8, data: &[u8]) -> Result<(), Mismatch> {
         let wanted = self.data_length();
-        let is_bits = self.function() <= 2;
-        let fits = |length: usize| length == wanted || (is_bits && length > wanted);
-        if let Some(length) = [count.into(), data.len()].into_iter().find(|length| !fits(*length)) {
-            return Err(Mismatch::new("byte count", wanted, length));
+        let fits = |length: usize| length == wanted || (self.function() <= 2 && length > wanted);
+        match [count.into(), data.len()].into_iter().find(|length| !fits(*length)) {
+            Some(length) => Err(Mismatch::new("byte count", wanted, length)),
+            None => Ok(()),
         }
-        let value = |index: usize| match is_bits {
-            true => u16::from(data[index / 8] >> (index % 8) & 1),
-            false => u16::from_be_bytes([data[2 * index], data[2 * index + 1]]),
-        };
-        Ok((0..self.word(1).into()).map(value).collect())
+    }
+
+    /// What the reply to a read has for each address.
+    fn values(&self, data: &[u8]) -> Option<Vec<u16>> {
+        let length = self.data_length();
+        let pdu = [&[self.function(), length as u8], data.get(..length)?].concat();
+        match (Response::try_from(Bytes::from(pdu)).ok()?, &self.request) {
+            (Response::ReadHoldingRegisters(words) | Response::ReadInputRegisters(words), _) => {
+                Some(words)
+            }
+            (Response::ReadCoils(bits), &Request::ReadCoils(_, count))
+            | (Response::ReadDiscreteInputs(bits), &Request::ReadDiscreteInputs(_, count)) => {
+                Some(bits.into_iter().take(count.into()).map(u16::from).collect())
+            }
+            _ => None,
+        }
     }
 }
 

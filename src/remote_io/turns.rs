@@ -141,7 +141,7 @@ pub fn reply_timeout(
     let device = &station.device;
     let shortest = stations.values().map(|it| it.device.timeout).min().unwrap_or(device.timeout);
     let is_shared = stations.len() > 1;
-    let on_wire = device.line.time_of(WRAPPING + request.pdu.len() + request.data_length());
+    let on_wire = device.line.time_of(WRAPPING + request.pdu().len() + request.data_length());
     let usual = station.reply_times.usual(request.function());
     let tries = match station.is_overdue(now) {
         _ if is_shared => 10,
