@@ -30,13 +30,14 @@ use std::sync::Arc;
 pub use self::hint::suggest;
 use self::layout::Layout;
 pub use self::report::Diagnostics;
-use self::report::Report;
+use self::report::{Place, Report};
 pub use self::scope::{Scope, Sort, find_drum};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::shape::digest_of_names;
 pub use self::tables::device::{
     Device, InitWrite, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
 };
+use self::tables::drum::DrumDraft;
 pub use self::tables::line::{Framing, Line, Parity, Serial};
 pub use self::tables::policy::{Policy, Right, Role};
 pub use self::tables::service::{
@@ -45,7 +46,7 @@ pub use self::tables::service::{
 pub use self::text::{Context, decode, environment, read_file};
 use self::tree::Document;
 pub use self::write::{Control, Target, real, switch, wide_number};
-use crate::engine::Program;
+use crate::engine::{DependencyGraph, Program};
 
 /// A file that has passed every check.
 #[derive(Debug)]
@@ -108,6 +109,7 @@ fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Conf
     let scope = Scope::new(drafts.iter().map(|draft| &draft.chart), memory.is_some());
     let mut drivers: Vec<usage::Driver> = Vec::new();
     let (mut devices, wirings) = tables::device::read_all(&root, &scope, &mut drivers);
+    let flag_places: Vec<Vec<Place>> = drafts.iter().map(DrumDraft::flag_places).collect();
     let charts = tables::drum::finish_all(drafts, &scope, &mut layout.store, report, &mut drivers);
     let rungs = tables::rung::read_all(&root, &scope, &mut drivers);
 
@@ -118,9 +120,11 @@ fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Conf
         chart.names_check = shape::of_names(chart);
     }
     usage::warn_of_double_drives(&drivers, &scope, report);
-    usage::link_drums_to_devices(&mut program);
-    usage::link_drums_to_readings(&mut program);
-    usage::review(&root, &mut program, &mut devices);
+    let graph = &DependencyGraph::of(&program);
+    tables::flags::refuse_circles(&program.charts, &flag_places, graph, report);
+    usage::link_drums_to_devices(&mut program, graph);
+    usage::link_drums_to_readings(&mut program, graph);
+    usage::review(&root, &mut program, graph, &mut devices);
     let devices = devices.into_iter().map(Arc::new).collect();
     let service = tables::service::read(&root, context, &program);
     Config { service, program: Arc::new(program), devices, warnings: Diagnostics::default() }

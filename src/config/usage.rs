@@ -8,8 +8,8 @@ use super::report::{Place, Report};
 use super::scope::Scope;
 use super::tables::device::Device;
 use crate::engine::{
-    Bit, Chart, DeviceId, DrumId, DrumState, Program, Purpose, Signal, Source, Stopped,
-    UnstoppedOutput,
+    Bit, Chart, DependencyGraph, DeviceId, DrumId, DrumState, Program, Purpose, Signal, Source,
+    Stopped, UnstoppedOutput,
 };
 
 /// Something that writes some bits on every scan or poll.
@@ -39,12 +39,10 @@ pub fn warn_of_double_drives(drivers: &[Driver], scope: &Scope, report: &Report)
 }
 
 /// Lists in each chart the devices that the drum reads or drives, directly or through rungs and flags.
-pub fn link_drums_to_devices(program: &mut Program) {
+pub fn link_drums_to_devices(program: &mut Program, graph: &DependencyGraph) {
     if program.devices.is_empty() {
         return;
     }
-    let downstream = program.downstream();
-    let upstream = program.upstream();
     let mut readers: HashMap<Signal, BTreeSet<usize>> = HashMap::new();
     let mut writers: HashMap<Signal, BTreeSet<usize>> = HashMap::new();
     for (drum, chart) in program.charts.iter().enumerate() {
@@ -65,8 +63,8 @@ pub fn link_drums_to_devices(program: &mut Program) {
         let readings = device.readings.iter().copied().map(Signal::Value);
         let setpoints = device.setpoints.iter().copied().map(Signal::Value);
         let sensed =
-            downstream.reach(device.senses.iter().copied().map(Signal::Bit).chain(readings));
-        let shown = upstream.reach(device.shows.iter().flatten().copied().chain(setpoints));
+            graph.downstream(device.senses.iter().copied().map(Signal::Bit).chain(readings));
+        let shown = graph.upstream(device.shows.iter().flatten().copied().chain(setpoints));
         let mut drums: BTreeSet<usize> =
             sensed.iter().filter_map(|it| readers.get(it)).flatten().copied().collect();
         for &signal in &shown {
@@ -86,13 +84,12 @@ pub fn link_drums_to_devices(program: &mut Program) {
 }
 
 /// Lists in each chart the readings that the drum uses, directly or through rungs and flags.
-pub fn link_drums_to_readings(program: &mut Program) {
+pub fn link_drums_to_readings(program: &mut Program, graph: &DependencyGraph) {
     if program.charts.iter().all(|chart| chart.values_of(Purpose::Reading).is_empty()) {
         return;
     }
-    let upstream = program.upstream();
     for index in 0..program.charts.len() {
-        let read = upstream.reach(program.read_by(&program.charts[index]).into_iter());
+        let read = graph.upstream(program.read_by(&program.charts[index]));
         let readings: BTreeSet<Source> = read
             .into_iter()
             .filter_map(|signal| match signal {
@@ -105,18 +102,23 @@ pub fn link_drums_to_readings(program: &mut Program) {
 }
 
 /// Fills in the devices' safe values and the outputs that Stop leaves on, and warns of what may surprise.
-pub fn review(root: &TomlTable<'_>, program: &mut Program, devices: &mut [Device]) {
+pub fn review(
+    root: &TomlTable<'_>,
+    program: &mut Program,
+    graph: &DependencyGraph,
+    devices: &mut [Device],
+) {
     if devices.is_empty() {
         return;
     }
-    let stopped = Stopped::solve(program);
+    let stopped = Stopped::solve(program, graph);
     for (device, wiring) in devices.iter_mut().zip(&program.devices) {
         let shows = wiring.shows.iter();
         device.safe = shows.clone().map(|it| it.is_some_and(|it| stopped.at_exit(it))).collect();
         device.after_stop =
             shows.map(|it| it.map_or(Some(false), |it| stopped.after_stop(it))).collect();
     }
-    let driving = find_left_on(program, devices, &stopped, root.report());
+    let driving = find_left_on(program, graph, devices, &stopped, root.report());
 
     let tables = root.get("drum").map(|drums| drums.items(usize::MAX)).unwrap_or_default();
     for (table, (id, chart)) in tables.iter().filter_map(|it| it.any_table()).zip(program.drums()) {
@@ -135,12 +137,12 @@ pub fn review(root: &TomlTable<'_>, program: &mut Program, devices: &mut [Device
 /// Lists with each drum the outputs that Stop may leave on. Returns the drums that drive a device.
 fn find_left_on(
     program: &mut Program,
+    graph: &DependencyGraph,
     devices: &[Device],
     stopped: &Stopped,
     report: &Report,
 ) -> BTreeSet<DrumId> {
     let owners = owners(program);
-    let upstream = program.upstream();
     let mut driving = BTreeSet::new();
     for block in devices.iter().flat_map(|device| &device.writes) {
         let setpoints = block.setpoints.iter();
@@ -152,11 +154,11 @@ fn find_left_on(
                 _ => owners.get(signal).copied(),
             };
             let drums: BTreeSet<DrumId> =
-                upstream.reach([signal].into_iter()).iter().filter_map(owner).collect();
+                graph.upstream([signal]).iter().filter_map(owner).collect();
             driving.extend(&drums);
             // A drum's own outputs follow its safe pattern, and its status bits are meant to show.
             let is_step = matches!(signal, Signal::State(_, DrumState::Steps(_)));
-            let is_indirect = is_step || !upstream.next(signal).is_empty();
+            let is_indirect = is_step || graph.is_derived(signal);
             if !is_indirect || stopped.after_stop(signal) == Some(false) {
                 continue;
             }

@@ -28,7 +28,7 @@ impl Engine {
             }
         }
         for (id, _) in self.program.drums().filter(|(_, chart)| chart.devices.contains(&device)) {
-            self.queue.add(self.graph.rank(id), &self.graph);
+            self.queue.add(self.order.rank(id), &self.order);
         }
         let influence = std::sync::Arc::clone(&self.influence);
         for timer in influence.timers_on(device) {
@@ -36,7 +36,7 @@ impl Engine {
             if self.is_silent(device) {
                 self.tell_timer_of_links(timer);
             }
-            self.queue.add(self.graph.rank_of_timer(timer), &self.graph);
+            self.queue.add(self.order.rank_of_timer(timer), &self.order);
         }
         if self.is_silent(device) {
             self.drop_stale_readings();

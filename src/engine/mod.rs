@@ -61,14 +61,14 @@ pub use self::program::chart::{
 pub use self::program::condition::{
     Condition, Delay, DrumState, Expression, Signal, StepRange, Timer,
 };
-pub use self::program::flow::Stopped;
+pub use self::program::dependency_graph::{DependencyGraph, Stopped};
 pub use self::program::formula::{
     Comparison, Formula, Operator, Purpose, Quantity, Relation, Source,
 };
 pub use self::program::ids::{DeviceId, DrumId, MAX_STEPS, StepNumber, TimerId, UnitId};
 use self::program::influence::Influence;
 pub use self::program::rung::{Counter, Flag, Rung};
-use self::program::solve_order::{DependencyGraph, Node};
+use self::program::solve_order::{Node, SolveOrder};
 pub use self::program::step::{Assignment, Entry, Goto, Loop, Onward, Step, StepOptions};
 pub use self::program::trace::{Trace, TraceSort};
 pub use self::program::value::{
@@ -111,7 +111,7 @@ enum Phase {
 #[derive(Clone, Debug)]
 pub struct Engine {
     program: Arc<Program>,
-    graph: Arc<DependencyGraph>,
+    order: Arc<SolveOrder>,
     attributes: Arc<Attributes>,
     influence: Arc<Influence>,
     image: Image,
@@ -150,20 +150,20 @@ pub struct Engine {
 impl Engine {
     /// An engine with every drum at its preset and every value as the file gives it.
     pub fn new(program: Arc<Program>) -> Self {
-        let graph = DependencyGraph::of(&program);
-        let attributes = Arc::new(Attributes::of(&program, &graph));
-        let influence = Arc::new(Influence::of(&program, &graph));
-        Self::assemble(program, Arc::new(graph), attributes, influence)
+        let order = SolveOrder::of(&program);
+        let attributes = Arc::new(Attributes::of(&program, &order));
+        let influence = Arc::new(Influence::of(&program, &order));
+        Self::assemble(program, Arc::new(order), attributes, influence)
     }
 
     /// The same, where all that follows from the program has been worked out.
     fn assemble(
         program: Arc<Program>,
-        graph: Arc<DependencyGraph>,
+        order: Arc<SolveOrder>,
         attributes: Arc<Attributes>,
         influence: Arc<Influence>,
     ) -> Self {
-        let markable = graph.nodes().len() + Pattern::WORDS * program.charts.len();
+        let markable = order.nodes().len() + Pattern::WORDS * program.charts.len();
         let drum =
             |chart: &Chart| Drum::new(Settings::new(chart, &program.initial).preset(), chart);
         Self {
@@ -172,7 +172,7 @@ impl Engine {
             image: Image::new(program.initial.clone(), markable),
             early_readings: BTreeMap::new(),
             bits_to_visit: Vec::with_capacity(markable),
-            queue: WorkQueue::new(&graph),
+            queue: WorkQueue::new(&order),
             drums: program.charts.iter().map(drum).collect(),
             last_good: vec![LastGood::default(); program.charts.len()],
             owes_admission: vec![false; program.charts.len()],
@@ -182,7 +182,7 @@ impl Engine {
                 if program.timers.is_empty() { 0 } else { 4 * markable },
             ),
             pulses: Vec::with_capacity(
-                graph.nodes().iter().filter(|it| matches!(it, Node::Pulse(..))).count(),
+                order.nodes().iter().filter(|it| matches!(it, Node::Pulse(..))).count(),
             ),
             links: Links::new(vec![LinkState::NEW; program.devices.len()]),
             phase: Phase::BeforeFirstScan,
@@ -195,7 +195,7 @@ impl Engine {
             watch: None,
             #[cfg(test)]
             solves_everything: false,
-            graph,
+            order,
             program,
         }
     }

@@ -36,7 +36,7 @@ impl Engine {
     pub fn idle_until(&self) -> Option<Duration> {
         let relays =
             if self.program.memory.is_some() { plc::SP.words } else { return self.next_work() };
-        let read = self.graph.bits_read(relays);
+        let read = self.order.bits_read(relays);
         if read & self.image.values().word(relays) & plc::FIRST_SCAN != 0 {
             return Some(self.now);
         }

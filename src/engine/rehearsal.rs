@@ -20,7 +20,7 @@ impl Engine {
     pub fn restarted(&self) -> Self {
         let mut engine = Self::assemble(
             Arc::clone(&self.program),
-            Arc::clone(&self.graph),
+            Arc::clone(&self.order),
             Arc::clone(&self.attributes),
             Arc::clone(&self.influence),
         );
@@ -35,7 +35,7 @@ impl Engine {
         for (id, _) in old.program.numbered_timers().filter(|(_, timer)| timer.is_of_script) {
             self.timers.take_over(id, &old.timers, Some(id));
             self.tell_timer_of_links(id);
-            self.queue.add(self.graph.rank_of_timer(id), &self.graph);
+            self.queue.add(self.order.rank_of_timer(id), &self.order);
         }
     }
 

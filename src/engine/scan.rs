@@ -74,7 +74,7 @@ impl Engine {
             // A guard may read an unwritten input through rungs, which have yet to be solved.
             rungs::spread_quality(
                 &self.program,
-                &self.graph,
+                &self.order,
                 &mut self.image,
                 &mut self.bits_to_visit,
             );
@@ -94,7 +94,7 @@ impl Engine {
                 self.admit_outputs(id, Stage::Initialising);
             }
         }
-        self.queue.add_all(&self.graph, |_| true);
+        self.queue.add_all(&self.order, |_| true);
         self.review_quality();
         self.solve(Stage::Initialising, report);
         Stage::FirstScan
@@ -104,7 +104,7 @@ impl Engine {
     pub(super) fn end_scan(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
         self.solve(stage, report);
         for &rank in self.queue.solved() {
-            if let Node::Drum(id) = self.graph.nodes()[rank] {
+            if let Node::Drum(id) = self.order.nodes()[rank] {
                 self.drums[id.index()].end_scan();
             }
         }
@@ -150,8 +150,8 @@ impl Engine {
                 self.image.mark_quality(bit.word(), bit.mask(), Some(Quality::NoValue));
             }
         }
-        rungs::spread_quality(&self.program, &self.graph, &mut self.image, &mut self.bits_to_visit);
-        self.queue.add_all(&self.graph, |node| node.coil(&self.program).is_some());
+        rungs::spread_quality(&self.program, &self.order, &mut self.image, &mut self.bits_to_visit);
+        self.queue.add_all(&self.order, |node| node.coil(&self.program).is_some());
     }
 
     /// The first deadline between the last instant that was solved and `now`, but for a stall.
@@ -228,16 +228,16 @@ impl Engine {
     /// Solves one instant.
     fn solve(&mut self, stage: Stage, report: &mut impl FnMut(Event)) {
         if stage != Stage::Initialising {
-            self.queue.resume(&self.graph);
+            self.queue.resume(&self.order);
             #[cfg(test)]
             if self.solves_everything {
-                self.queue.add_all(&self.graph, |_| true);
+                self.queue.add_all(&self.order, |_| true);
             }
             self.call_due_drums();
         }
         self.solve_to_rest(stage, report);
         // Rungs that read each other keep each other unknown, even after the cause has gone.
-        if self.image.take_recovery() && self.graph.has_rung_loops() {
+        if self.image.take_recovery() && self.order.has_rung_loops() {
             for (bit, _) in self.program.coils() {
                 if self.image.quality(bit).is_some() {
                     self.image.keep_unknown_in_shadow(bit);
@@ -249,7 +249,7 @@ impl Engine {
 
         self.image.clear_shadow();
         self.causes.end_instant();
-        self.queue.end_instant(|rank| match self.graph.nodes()[rank] {
+        self.queue.end_instant(|rank| match self.order.nodes()[rank] {
             Node::Drum(id) => self.drums[id.index()].end_instant(self.program.chart(id)),
             _ => false,
         });
@@ -264,8 +264,8 @@ impl Engine {
     }
 
     fn if_unknown(&self, rank: Rank) -> IfUnknown {
-        match self.graph.nodes()[rank] {
-            _ if self.graph.is_latch(rank) => IfUnknown::StayOff,
+        match self.order.nodes()[rank] {
+            _ if self.order.is_latch(rank) => IfUnknown::StayOff,
             Node::Rung(_) => IfUnknown::Drive,
             _ => IfUnknown::Follow,
         }
@@ -277,7 +277,7 @@ impl Engine {
         let mut index = 0;
         while let Some(&rank) = self.queue.solved().get(index) {
             index += 1;
-            if let Node::Drum(id) = self.graph.nodes()[rank]
+            if let Node::Drum(id) = self.order.nodes()[rank]
                 && self.queue.is_oscillating(rank)
             {
                 self.work_drum(id, stage, |drum, context| drum.enforce_interlocks(context));
@@ -293,7 +293,7 @@ impl Engine {
     fn call_due_drums(&mut self) {
         if self.deadline.is_some_and(|due| due <= self.now) {
             for index in self.schedule.due(self.now) {
-                self.queue.add(self.graph.rank(DrumId::new(index)), &self.graph);
+                self.queue.add(self.order.rank(DrumId::new(index)), &self.order);
             }
         }
     }
@@ -311,8 +311,8 @@ impl Engine {
             if let Some(watch) = &mut self.watch {
                 watch.note(word, bits);
             }
-            for reader in self.graph.readers((word, bits)) {
-                self.queue.add(reader, &self.graph);
+            for reader in self.order.readers((word, bits)) {
+                self.queue.add(reader, &self.order);
             }
         }
     }
@@ -328,7 +328,7 @@ impl Engine {
         let is_oscillating = self.queue.was_oscillating(rank);
         let permit =
             if is_initialising || is_oscillating { Permit::Inhibited } else { Permit::MayStart };
-        let node = self.graph.nodes()[rank];
+        let node = self.order.nodes()[rank];
         let was_running = matches!(node, Node::Drum(id) if self.drums[id.index()].is_running());
         let program = &*self.program;
         let image = &mut self.image;
@@ -387,7 +387,7 @@ impl Engine {
         is_oscillating: bool,
         report: &mut impl FnMut(Event),
     ) {
-        let rank = self.graph.rank(id);
+        let rank = self.order.rank(id);
         let had_grace = self.drums[id.index()].has_grace();
         let was_parked = self.drums[id.index()].is_parked();
         if std::mem::take(&mut self.owes_admission[id.index()]) {
@@ -399,14 +399,14 @@ impl Engine {
         match turn {
             Turn::Done => self.admit_outputs(id, stage),
             Turn::ResetIsNext => self.queue.add_to_next_pass(rank),
-            Turn::LogicIsNext => self.queue.add(rank, &self.graph),
+            Turn::LogicIsNext => self.queue.add(rank, &self.order),
         }
         if had_grace && !self.drums[id.index()].has_grace() {
             self.drop_stale_readings();
         }
         if was_parked && !self.drums[id.index()].is_parked() {
             for &leader in &self.influence.drum(id).leaders {
-                self.queue.add(self.graph.rank(leader), &self.graph);
+                self.queue.add(self.order.rank(leader), &self.order);
             }
         }
     }
@@ -422,14 +422,14 @@ impl Engine {
             // Rungs and flags that carry outputs to an interlock must first see the last change.
             let logic = &self.influence.drum(id).interlock_logic;
             let is_stale = |(word, bits): Span| {
-                self.graph.readers((word, bits)).any(|rank| logic.contains(&rank))
+                self.order.readers((word, bits)).any(|rank| logic.contains(&rank))
             };
             if logic.iter().any(|rank| self.queue.is_queued(*rank)) {
                 self.owes_admission[id.index()] = true;
-                return self.queue.add_after_logic(self.graph.rank(id));
+                return self.queue.add_after_logic(self.order.rank(id));
             } else if self.image.changes().any(is_stale) {
                 self.owes_admission[id.index()] = true;
-                return self.queue.add(self.graph.rank(id), &self.graph);
+                return self.queue.add(self.order.rank(id), &self.order);
             }
             tried = tried.with(output, true);
             self.work_drum(id, stage, |drum, context| drum.admit(output, context));

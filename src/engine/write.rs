@@ -150,7 +150,7 @@ impl Engine {
             Order::Heartbeat(value) => drum.beat(value),
             Order::Test(index, on) => {
                 // Even a write that only keeps a test going moves the drum's deadline.
-                self.queue.add(self.graph.rank(id), &self.graph);
+                self.queue.add(self.order.rank(id), &self.order);
                 drum.write_test(index, on, self.now)
             }
             Order::Press(button) => {
@@ -191,7 +191,7 @@ impl Engine {
         };
         self.revision.position += u64::from(self.drums[id.index()].held() != held);
         if changed {
-            self.queue.add(self.graph.rank(id), &self.graph);
+            self.queue.add(self.order.rank(id), &self.order);
         }
         changed
     }

@@ -296,7 +296,7 @@ pub fn finish_all(
     drivers: &mut Vec<Driver>,
 ) -> Vec<Chart> {
     let mut charts = Vec::new();
-    let mut flag_places = Vec::new();
+
     for (index, mut draft) in drafts.into_iter().enumerate() {
         let resolver = Resolver { scope, own: Some(DrumId::new(index)), report };
         let errors = report.errors();
@@ -309,15 +309,19 @@ pub fn finish_all(
             let settings = Settings::new(&draft.chart, initial);
             traps::review(DrumId::new(index), &draft.chart, settings, &places, report);
         }
-        flag_places.push(draft.flags.iter().map(|flag| flag.entry.place).collect());
         drivers.extend(draft.drivers);
         charts.push(draft.chart);
     }
-    flags::refuse_circles(&charts, &flag_places, report);
+
     charts
 }
 
 impl DrumDraft {
+    /// Where each of its flags is.
+    pub fn flag_places(&self) -> Vec<Place> {
+        self.flags.iter().map(|flag| flag.entry.place).collect()
+    }
+
     fn resolve_drum(&mut self, resolver: Resolver<'_>) {
         let chart = &mut self.chart;
         let condition = |written: &Option<Unresolved>| resolver.condition(written.as_ref()?);

@@ -2,15 +2,14 @@
 
 use std::collections::HashMap;
 
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
-
 use super::bank::{self, Declaration};
 use crate::config::field::TomlTable;
 use crate::config::layout::Layout;
 use crate::config::report::{Place, Report};
 use crate::config::unresolved::{Resolver, Unresolved};
-use crate::engine::{Chart, Condition, Counter, Expression, Flag, Pattern, Signal};
+use crate::engine::{
+    Chart, Condition, Counter, DependencyGraph, Expression, Flag, Pattern, Signal,
+};
 
 /// A flag or a counter, with its conditions still text.
 pub struct FlagDraft {
@@ -96,37 +95,35 @@ impl FlagDraft {
 }
 
 /// Refuses each flag that depends on itself. `places` has those of each drum's flags.
-pub fn refuse_circles(charts: &[Chart], places: &[Vec<Place>], report: &Report) {
-    let mut graph: DiGraph<(&Chart, &Flag, Place), ()> = DiGraph::new();
-    let mut nodes: HashMap<Signal, NodeIndex> = HashMap::new();
-    for (chart, places) in charts.iter().zip(places) {
-        for (flag, &place) in chart.flags.iter().zip(places).filter(|(it, _)| it.reset.is_none()) {
-            nodes.insert(Signal::Bit(flag.bit), graph.add_node((chart, flag, place)));
-        }
-    }
-    for reader in graph.node_indices() {
-        for signal in graph[reader].1.set.expression.signals() {
-            if let Some(&read) = nodes.get(&signal) {
-                graph.add_edge(reader, read, ());
-            }
-        }
-    }
-    for mut circle in kosaraju_scc(&graph) {
+pub fn refuse_circles(
+    charts: &[Chart],
+    places: &[Vec<Place>],
+    graph: &DependencyGraph,
+    report: &Report,
+) {
+    let flags = charts.iter().zip(places).flat_map(|(chart, places)| {
+        chart.flags.iter().zip(places).map(move |(flag, place)| (chart, flag, *place))
+    });
+    // A latch may read itself. Flags get their bits in file order, so a circle sorts into that.
+    let unlatched: HashMap<Signal, (&Chart, &Flag, Place)> = flags
+        .filter(|(_, flag, _)| flag.reset.is_none())
+        .map(|it| (Signal::Bit(it.1.bit), it))
+        .collect();
+    for mut circle in graph.circles(|signal| unlatched.contains_key(&signal)) {
         circle.sort();
-        if circle.len() > 1 || graph.contains_edge(circle[0], circle[0]) {
-            let name =
-                |node: &NodeIndex| format!("`{}.{}`", graph[*node].0.name, graph[*node].1.name);
-            let others: Vec<String> = circle[1..].iter().take(8).map(name).collect();
-            let through = if others.is_empty() {
-                String::new()
-            } else {
-                format!(", through {}", others.join(", "))
-            };
-            let (_, flag, place) = graph[circle[0]];
-            report.error(place, format!(
-                "flags: `{}` depends on itself{through}: to remember something, make it a latch, with `set` and `reset` in place of `when`",
-                flag.name
-            ));
-        }
+        let name = |signal: &Signal| {
+            let (chart, flag, _) = unlatched[signal];
+            format!("`{}.{}`", chart.name, flag.name)
+        };
+        let others: Vec<String> = circle[1..].iter().take(8).map(name).collect();
+        let through = if others.is_empty() {
+            String::new()
+        } else {
+            format!(", through {}", others.join(", "))
+        };
+        let (_, flag, place) = unlatched[&circle[0]];
+        let fix =
+            "to remember something, make it a latch, with `set` and `reset` in place of `when`";
+        report.error(place, format!("flags: `{}` depends on itself{through}: {fix}", flag.name));
     }
 }

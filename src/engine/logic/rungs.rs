@@ -7,7 +7,7 @@ use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;
 use crate::engine::program::rung::{Counter, Flag};
-use crate::engine::program::solve_order::DependencyGraph;
+use crate::engine::program::solve_order::SolveOrder;
 
 /// What a rung does while its value depends on a bit of poor quality that has been read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,7 +73,7 @@ pub fn solve(
 /// that was never worked out. `open` is room to work in.
 pub fn spread_quality(
     program: &Program,
-    graph: &DependencyGraph,
+    order: &SolveOrder,
     image: &mut Image,
     open: &mut Vec<Bit>,
 ) {
@@ -84,8 +84,8 @@ pub fn spread_quality(
     open.extend(image.marked().flat_map(|(word, bits)| word.bits(bits)));
     while let Some(bit) = open.pop() {
         let quality = image.quality(bit);
-        for rank in graph.readers((bit.word(), bit.mask())) {
-            let Some((out, _)) = graph.nodes()[rank].coil(program) else { continue };
+        for rank in order.readers((bit.word(), bit.mask())) {
+            let Some((out, _)) = order.nodes()[rank].coil(program) else { continue };
             if image.quality(out).is_none_or(|own| Some(own) > quality) {
                 image.mark_quality(out.word(), out.mask(), quality);
                 open.push(out);

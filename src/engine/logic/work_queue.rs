@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::{Hash, Hasher};
 
-use crate::engine::program::solve_order::{DependencyGraph, Node, Rank};
+use crate::engine::program::solve_order::{Node, Rank, SolveOrder};
 
 /// How often one node may change in one instant. Logic that goes on changing never comes to rest,
 /// and what is left of it waits for the next scan. It is odd, so that a toggle still toggles.
@@ -49,9 +49,9 @@ pub struct WorkQueue {
 }
 
 impl WorkQueue {
-    /// An empty queue with room for all of `graph`.
-    pub fn new(graph: &DependencyGraph) -> Self {
-        let count = graph.nodes().len();
+    /// An empty queue with room for all of `order`.
+    pub fn new(order: &SolveOrder) -> Self {
+        let count = order.nodes().len();
         Self {
             entries: vec![NodeState::default(); count],
             queue: BinaryHeap::with_capacity(count),
@@ -70,15 +70,15 @@ impl WorkQueue {
     }
 
     /// Has a node solved in this instant.
-    pub fn add(&mut self, rank: Rank, graph: &DependencyGraph) {
-        let is_rung = matches!(graph.nodes()[rank], Node::Rung(_));
+    pub fn add(&mut self, rank: Rank, order: &SolveOrder) {
+        let is_rung = matches!(order.nodes()[rank], Node::Rung(_));
         let entry = &mut self.entries[rank];
         let most = if is_rung && entry.was_oscillating { 1 } else { MOST_CHANGES };
         if entry.changes >= most {
             entry.is_oscillating = true;
             self.postpone(rank);
         } else if !std::mem::replace(&mut entry.is_queued, true) {
-            let pass = match graph.nodes()[rank] {
+            let pass = match order.nodes()[rank] {
                 Node::Rung(_) => self.pass + u32::from(Some(rank) <= self.reached),
                 Node::Timer(_) => AT_REST,
                 Node::Drum(_) if self.rungs_first => AFTER_RUNGS,
@@ -108,11 +108,11 @@ impl WorkQueue {
     }
 
     /// Has every node solved that `wanted` picks, in a new pass. No rung may be waiting.
-    pub fn add_all(&mut self, graph: &DependencyGraph, wanted: impl Fn(Node) -> bool) {
+    pub fn add_all(&mut self, order: &SolveOrder, wanted: impl Fn(Node) -> bool) {
         self.reached = None;
-        for (rank, &node) in graph.nodes().iter().enumerate() {
+        for (rank, &node) in order.nodes().iter().enumerate() {
             if wanted(node) {
-                self.add(rank, graph);
+                self.add(rank, order);
             }
         }
     }
@@ -135,13 +135,13 @@ impl WorkQueue {
     }
 
     /// Takes up what was postponed.
-    pub fn resume(&mut self, graph: &DependencyGraph) {
+    pub fn resume(&mut self, order: &SolveOrder) {
         // A rung that has already used up its changes in this instant is postponed again.
         let count = self.postponed.len();
         for index in 0..count {
             let rank = self.postponed[index];
             self.entries[rank].is_postponed = false;
-            self.add(rank, graph);
+            self.add(rank, order);
         }
         self.postponed.drain(..count);
     }

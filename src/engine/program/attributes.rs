@@ -7,7 +7,7 @@ use super::chart::Chart;
 use super::condition::TimerBit;
 use super::formula::Purpose;
 use super::ids::DrumId;
-use super::solve_order::DependencyGraph;
+use super::solve_order::SolveOrder;
 use super::value::Recipes;
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Store, Word};
@@ -29,7 +29,7 @@ pub struct Attributes {
 
 impl Attributes {
     /// What holds in `program`.
-    pub fn of(program: &Program, graph: &DependencyGraph) -> Self {
+    pub fn of(program: &Program, order: &SolveOrder) -> Self {
         let mut driven = program.initial.zeroed();
         let mut retained = program.initial.zeroed();
         for chart in &program.charts {
@@ -83,7 +83,7 @@ impl Attributes {
             program.charts.iter().flat_map(|chart| [chart.inputs.words, chart.outputs.words]);
         let banks: HashSet<Word> = banks.flatten().collect();
         let is_for_clients = |word: &Word| program.in_memory(*word) || banks.contains(word);
-        for &(word, bits) in graph.triggers().iter().filter(|(word, _)| is_for_clients(word)) {
+        for &(word, bits) in order.triggers().iter().filter(|(word, _)| is_for_clients(word)) {
             saved.merge(word, bits & !driven.word(word), u16::MAX);
         }
         for (id, _) in program.numbered_timers() {

@@ -6,10 +6,10 @@ use super::Program;
 use super::bank::Pattern;
 use super::chart::{Chart, Controls};
 use super::condition::{Condition, Delay, DrumState, Signal, Timer};
-use super::flow::Flow;
+use super::dependency_graph::DependencyGraph;
 use super::formula::{Purpose, Source};
 use super::ids::{DeviceId, DrumId, TimerId};
-use super::solve_order::{DependencyGraph, Rank};
+use super::solve_order::{Rank, SolveOrder};
 use crate::engine::memory::plc;
 
 /// What one timer depends on.
@@ -54,7 +54,8 @@ pub struct Influence {
 
 impl Influence {
     /// What holds in `program`.
-    pub fn of(program: &Program, graph: &DependencyGraph) -> Self {
+    pub fn of(program: &Program, order: &SolveOrder) -> Self {
+        let graph = &DependencyGraph::of(program);
         let mut timers = Vec::new();
         let mut drums = vec![DrumInfluence::default(); program.charts.len()];
         if !program.timers.is_empty()
@@ -63,11 +64,11 @@ impl Influence {
                 .iter()
                 .any(|it| !it.output_rules.is_empty() || it.controls.stop.is_some())
         {
-            let reach = Reach::of(program, graph);
+            let reach = Reach::of(program, graph, order);
             timers.extend(program.numbered_timers().map(|(id, timer)| reach.timer(id, timer)));
             drums = program.drums().map(|(id, chart)| reach.drum(id, chart)).collect();
         }
-        for (leader, follower, outputs) in followings(program) {
+        for (leader, follower, outputs) in followings(program, graph) {
             drums[leader.index()].followers.push((follower, outputs));
             drums[follower.index()].leaders.push(leader);
         }
@@ -94,7 +95,7 @@ impl Influence {
 /// What is needed for working out each timer's and each drum's influence.
 struct Reach<'a> {
     program: &'a Program,
-    upstream: Flow,
+    graph: &'a DependencyGraph,
     /// All that depends on an input.
     after_inputs: HashSet<Signal>,
     /// All that depends on a drum.
@@ -108,20 +109,18 @@ struct Reach<'a> {
 }
 
 impl<'a> Reach<'a> {
-    fn of(program: &'a Program, graph: &DependencyGraph) -> Self {
-        let downstream = program.downstream();
-        let upstream = program.upstream();
+    fn of(program: &'a Program, graph: &'a DependencyGraph, order: &SolveOrder) -> Self {
         let of_drums: HashSet<Signal> = signals_of_drums(program).collect();
         let retentive = program.charts.iter().filter(|chart| chart.retentive);
-        let nodes = graph.nodes().iter().enumerate();
+        let nodes = order.nodes().iter().enumerate();
         Self {
             program,
-            after_inputs: downstream.reach(inputs(program, &of_drums).into_iter()),
-            after_drums: downstream.reach(of_drums.into_iter()),
-            before_edges: upstream.reach(retentive.flat_map(edge_signals)),
-            before_guards: upstream.reach(program.charts.iter().flat_map(guard_signals)),
+            after_inputs: graph.downstream(inputs(program, &of_drums)),
+            after_drums: graph.downstream(of_drums),
+            before_edges: graph.upstream(retentive.flat_map(edge_signals)),
+            before_guards: graph.upstream(program.charts.iter().flat_map(guard_signals)),
             logic: nodes.filter_map(|(rank, node)| Some((node.signal(program)?, rank))).collect(),
-            upstream,
+            graph,
         }
     }
 
@@ -165,15 +164,15 @@ impl<'a> Reach<'a> {
             Signal::Timer(_) | Signal::Value(_) => false,
         };
         let interlocks = chart.output_rules.iter().flat_map(|rule| &rule.off_when);
-        let read = self.upstream.reach(interlocks.flat_map(|it| it.expression.signals()));
+        let read = self.graph.upstream(interlocks.flat_map(|it| it.expression.signals()));
         let from_drums = read.iter().filter(|signal| self.depends_on_drums(signal));
         let mut interlock_logic: Vec<Rank> =
             from_drums.filter_map(|it| self.logic.get(it)).copied().collect();
         interlock_logic.sort_unstable();
         DrumInfluence {
             stop_reads_own_drum: self
-                .upstream
-                .reach(signals([&chart.controls.stop]))
+                .graph
+                .upstream(signals([&chart.controls.stop]))
                 .into_iter()
                 .any(is_own),
             unrelated_timers: self.unrelated_timers(&chart.controls),
@@ -184,7 +183,7 @@ impl<'a> Reach<'a> {
     }
 
     fn unrelated_timers(&self, controls: &Controls) -> Vec<TimerId> {
-        let before_guards = self.upstream.reach(signals([&controls.fault, &controls.stop]));
+        let before_guards = self.graph.upstream(signals([&controls.fault, &controls.stop]));
         // If a guard depends on a drum, any input may reach it through that drum. No timer can
         // then be shown to be unrelated.
         if before_guards.is_empty() || before_guards.iter().any(|it| self.depends_on_drums(it)) {
@@ -192,13 +191,12 @@ impl<'a> Reach<'a> {
         }
         let unrelated = |signal: Signal| {
             let Signal::Timer(id) = signal else { return None };
-            let before =
-                self.upstream.reach(self.program.timers[id.index()].input.signals().into_iter());
+            let before = self.graph.upstream(self.program.timers[id.index()].input.signals());
             let is_related = |it: &Signal| self.depends_on_drums(it) || before_guards.contains(it);
             (!before.iter().any(is_related)).then_some(id)
         };
-        self.upstream
-            .reach(signals([&controls.start, &controls.run]))
+        self.graph
+            .upstream(signals([&controls.start, &controls.run]))
             .into_iter()
             .filter_map(unrelated)
             .collect()
@@ -207,7 +205,7 @@ impl<'a> Reach<'a> {
 
 /// Each drum whose outputs can be tested, with each other that they can start or move, and those
 /// outputs. A tested output sets no latch and gives no count, so no way leads through those.
-fn followings(program: &Program) -> Vec<(DrumId, DrumId, Pattern)> {
+fn followings(program: &Program, graph: &DependencyGraph) -> Vec<(DrumId, DrumId, Pattern)> {
     let mut owners: HashMap<Signal, Vec<(DrumId, usize)>> = HashMap::new();
     for (id, chart) in program.drums().filter(|(_, chart)| chart.manual) {
         for (bit, output) in chart.driven_bits() {
@@ -220,7 +218,7 @@ fn followings(program: &Program) -> Vec<(DrumId, DrumId, Pattern)> {
     if owners.is_empty() {
         return Vec::new();
     }
-    let upstream = program.upstream_of_coils();
+
     let mut outputs: BTreeMap<(DrumId, DrumId), Pattern> = BTreeMap::new();
     for (follower, chart) in program.drums() {
         let Controls { start, run, jog, reset, .. } = &chart.controls;
@@ -231,7 +229,7 @@ fn followings(program: &Program) -> Vec<(DrumId, DrumId, Pattern)> {
         let read = conditions
             .flat_map(|it| it.expression.signals())
             .chain(signals([start, run, jog, reset]));
-        for signal in upstream.reach(read) {
+        for signal in graph.upstream_of_coils(read) {
             for &(leader, output) in owners.get(&signal).into_iter().flatten() {
                 if leader != follower {
                     let pattern = outputs.entry((leader, follower)).or_default();

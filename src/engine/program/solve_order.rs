@@ -6,7 +6,8 @@
 use std::collections::BTreeMap;
 
 use petgraph::algo::kosaraju_scc;
-use petgraph::graph::DiGraph;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{Dfs, Reversed};
 
 use super::Program;
 use super::chart::{Chart, Controls};
@@ -52,7 +53,7 @@ impl Readers {
 
 /// A program's nodes, and the ways between them.
 #[derive(Debug)]
-pub struct DependencyGraph {
+pub struct SolveOrder {
     /// By rank.
     nodes: Vec<Node>,
     /// By rank.
@@ -68,8 +69,8 @@ pub struct DependencyGraph {
     triggers: Vec<Span>,
 }
 
-impl DependencyGraph {
-    /// The graph of `program`.
+impl SolveOrder {
+    /// The order of `program`.
     pub fn of(program: &Program) -> Self {
         let nodes = nodes(program);
         let mut readers = Readers(Vec::new());
@@ -251,16 +252,11 @@ fn triggers(program: &Program, nodes: &[Node], edges: &[Edge]) -> Vec<Span> {
     let remembering = among_rungs(nodes, edges).filter(|(writer, reader)| writer >= reader);
     open.extend(remembering.map(|(_, reader)| reader as usize));
 
-    let mut writers: Vec<Vec<usize>> = vec![Vec::new(); nodes.len()];
-    for &(writer, reader) in edges {
-        writers[reader as usize].push(writer as usize);
-    }
-    let mut reached = vec![false; nodes.len()];
-    while let Some(node) = open.pop() {
-        if !std::mem::replace(&mut reached[node], true) {
-            found.extend(reads(program, nodes[node]));
-            open.extend(&writers[node]);
-        }
+    let graph = graph_of(nodes.len(), edges.iter().copied());
+    let mut walk = Dfs::empty(&graph);
+    walk.stack.extend(open.into_iter().map(NodeIndex::new));
+    while let Some(node) = walk.next(Reversed(&graph)) {
+        found.extend(reads(program, nodes[node.index()]));
     }
     merged(found).into_iter().collect()
 }
@@ -353,14 +349,19 @@ pub fn among_rungs(nodes: &[Node], edges: &[Edge]) -> impl Iterator<Item = Edge>
 /// For each node a number that it shares with those in a loop with it, and that is lower than
 /// that of any other node which it leads to.
 fn loops(count: usize, edges: impl Iterator<Item = Edge>) -> Vec<usize> {
-    let mut graph: DiGraph<(), ()> = DiGraph::new();
-    for _ in 0..count {
-        graph.add_node(());
-    }
-    graph.extend_with_edges(edges);
+    let graph = graph_of(count, edges);
     let mut numbers = vec![0; count];
     for (number, members) in kosaraju_scc(&graph).into_iter().rev().enumerate() {
         members.into_iter().for_each(|member| numbers[member.index()] = number);
     }
     numbers
+}
+
+fn graph_of(count: usize, edges: impl Iterator<Item = Edge>) -> DiGraph<(), ()> {
+    let mut graph = DiGraph::new();
+    for _ in 0..count {
+        graph.add_node(());
+    }
+    graph.extend_with_edges(edges);
+    graph
 }

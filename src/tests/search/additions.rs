@@ -4,8 +4,8 @@ use super::programs::{Act, Level, Move};
 use super::rules::{Case, Verdict, holds, is_jog, is_progress, require};
 use super::world::{World, rack};
 use crate::engine::{
-    Button, Cause, Change, Condition, Delay, DrumId, Link, Mode, Order, Pattern, Purpose, Signal,
-    Status,
+    Button, Cause, Change, Condition, Delay, DependencyGraph, DrumId, Link, Mode, Order, Pattern,
+    Purpose, Signal, Status,
 };
 
 /// What the rules of this file remember of earlier moves.
@@ -179,7 +179,7 @@ impl Case<'_> {
             }
             Signal::Timer(_) => false,
         };
-        program.upstream().reach(condition.expression.signals().into_iter()).iter().any(is_of_drum)
+        DependencyGraph::of(program).upstream(condition.expression.signals()).iter().any(is_of_drum)
     }
 
     /// A guard that would be true with the unwritten inputs as they were keeps its drum still.

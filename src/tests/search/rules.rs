@@ -3,8 +3,8 @@
 use super::programs::{Act, G, Level, Move, NAMES, Plant};
 use super::world::{Outcome, World, rack};
 use crate::engine::{
-    BlockedReason, Button, Cause, Change, Coil, Condition, DrumId, DrumState, Engine, Link, Mode,
-    Order, Pattern, Signal, Status, StepNumber,
+    BlockedReason, Button, Cause, Change, Coil, Condition, DependencyGraph, DrumId, DrumState,
+    Engine, Link, Mode, Order, Pattern, Signal, Status, StepNumber,
 };
 
 pub type Verdict = Result<(), String>;
@@ -194,7 +194,7 @@ impl Case<'_> {
             .iter()
             .chain(&chart.controls.run)
             .flat_map(|start| start.expression.signals());
-        let reads = by_command.program().upstream().reach(reads);
+        let reads = DependencyGraph::of(by_command.program()).upstream(reads);
         let is_reached =
             reads.iter().any(|&it| by_command.level(it) != self.before.engine.level(it));
         let took_command = is_reached && stands(by_start) && by_start.fault.is_none();
@@ -365,7 +365,8 @@ impl Case<'_> {
         let program = self.before.engine.program();
         program.drums().any(|(id, chart)| {
             let conditions = chart.controls.start.iter().chain(&chart.controls.hold);
-            let reads = program.upstream().reach(conditions.flat_map(|it| it.expression.signals()));
+            let reads = DependencyGraph::of(program)
+                .upstream(conditions.flat_map(|it| it.expression.signals()));
             let is_later_run =
                 |it: &Signal| matches!(it, Signal::State(drum, DrumState::Running) if *drum >= id);
             let is_later_output = |it: Signal| {
