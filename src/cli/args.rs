@@ -74,6 +74,8 @@ pub enum Task {
     Settings(settings::Args),
     /// Turn on one output of a parked drum for a moment
     TestOutput(test_output::Args),
+    /// Print a JSON Schema of the file, with which an editor can complete and check its keys
+    Schema,
     /// Print a completion script
     Completions {
         /// The shell

@@ -53,3 +53,14 @@ fn the_man_page_is_current() {
     page += &format!(".SH NOTES\n{}{ENDING}", body(|out| man.render_extra_section(out)));
     crate::tests::assert_current("deploy/man/drumd.1", &page);
 }
+
+#[test]
+fn the_manual_lists_every_command() {
+    let page = include_str!("../../docs/commands.md");
+    let cells =
+        page.lines().filter_map(|line| line.strip_prefix("| `drumd ")?.split([' ', '`']).next());
+    let listed: Vec<&str> = cells.flat_map(|cell| cell.split("\\|")).collect();
+    for command in Cli::command().get_subcommands().filter(|command| !command.is_hide_set()) {
+        assert!(listed.contains(&command.get_name()), "{}", command.get_name());
+    }
+}

@@ -30,7 +30,7 @@ use clap::{CommandFactory, Parser};
 use self::args::{Cli, Task};
 use self::failure::Failure;
 use self::locate::Locator;
-use crate::config::Config;
+use crate::config::{self, Config};
 use crate::daemon::{self, FileOrigin};
 use crate::engine::Button;
 
@@ -71,6 +71,7 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
         Task::Set(args) => set::run(&args, &locator, out),
         Task::Settings(args) => settings::run(&args, &locator, out),
         Task::TestOutput(args) => test_output::run(&args, &locator, out),
+        Task::Schema => Ok(writeln!(out, "{:#}", config::json_schema())?),
         Task::Completions { shell } => {
             // The generator panics if its writer fails, so it gets one that cannot.
             let mut script = Vec::new();

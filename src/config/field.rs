@@ -2,20 +2,20 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+
 use std::time::Duration;
 
 use super::hint::suggest;
+use super::keys::{self, Key};
 use super::report::{Place, Report};
 use super::syntax::{bits, duration};
-use super::text::Context;
 use super::tree::{KeyValue, TomlNode, TomlValue};
 
 /// One value of a document.
 #[derive(Clone, Copy)]
 pub struct Field<'a> {
     pub key: &'a str,
-    value: &'a TomlValue<'a>,
+    pub value: &'a TomlValue<'a>,
     pub place: Place,
     pub report: &'a Report,
 }
@@ -30,15 +30,7 @@ impl<'a> Field<'a> {
     }
 
     fn as_text(self) -> Option<&'a str> {
-        match self.value {
-            TomlValue::Text(text) => Some(text),
-            TomlValue::Variable(text) => Some(text),
-            _ => None,
-        }
-    }
-
-    fn as_variable(self) -> Option<&'a str> {
-        if let TomlValue::Variable(text) = self.value { Some(text.trim()) } else { None }
+        if let TomlValue::Text(text) = self.value { Some(text) } else { None }
     }
 
     fn as_whole(self) -> Option<u64> {
@@ -75,9 +67,7 @@ impl<'a> Field<'a> {
             TomlValue::Number(None) => "a number that is too large, or `nan`".into(),
             TomlValue::Number(Some(number)) => number.to_string(),
             TomlValue::Boolean(value) => value.to_string(),
-            TomlValue::Text(_) | TomlValue::Variable(_) => {
-                serde_json::Value::from(self.as_text()).to_string()
-            }
+            TomlValue::Text(text) => serde_json::Value::from(&**text).to_string(),
         };
         format!("expected {what}, found {found}")
     }
@@ -111,24 +101,21 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// A path that starts from the file's folder, or from the current one if the environment gave it.
-    pub fn file(self, context: &Context<'_>) -> Result<PathBuf, String> {
+    /// The path of a file or a folder of the service's.
+    pub fn file(self) -> Result<&'a str, String> {
         match self.path()? {
             path if path.starts_with('~') => {
                 Err("`~` is not expanded: write the whole path".into())
             }
-            path if self.as_variable().is_some() => Ok(path.into()),
-            path => Ok(context.resolve(path)),
+            path => Ok(path),
         }
     }
 
     pub fn boolean(self) -> Result<bool, String> {
-        let value = if let TomlValue::Boolean(value) = self.value {
-            Some(*value)
-        } else {
-            self.as_variable().and_then(bits::switch)
-        };
-        value.ok_or_else(|| self.expected("true or false, without quotes"))
+        match self.value {
+            TomlValue::Boolean(value) => Ok(*value),
+            _ => Err(self.expected("true or false, without quotes")),
+        }
     }
 
     pub fn number(self) -> Result<f64, String> {
@@ -141,8 +128,7 @@ impl<'a> Field<'a> {
         self,
         range: RangeInclusive<T>,
     ) -> Result<T, String> {
-        let from_environment = || self.as_variable()?.parse().ok();
-        self.within(self.as_whole().or_else(from_environment), range)
+        self.within(self.as_whole(), range)
     }
 
     /// An integer, which may also be spelled as the PLC does: `"K0020"`.
@@ -208,21 +194,12 @@ impl<'a> Field<'a> {
         allowed
     }
 
-    /// The items of a list of text. The environment gives one with commas between its items.
+    /// The items of a list of text.
     pub fn texts(self, most: usize) -> Vec<(Self, &'a str)> {
-        match self.as_variable() {
-            Some(text) => text
-                .split(',')
-                .map(str::trim)
-                .filter(|item| !item.is_empty())
-                .map(|it| (self, it))
-                .collect(),
-            None => self
-                .items(most)
-                .into_iter()
-                .filter_map(|item| Some((item, item.read(Self::text)?)))
-                .collect(),
-        }
+        self.items(most)
+            .into_iter()
+            .filter_map(|item| Some((item, item.read(Self::text)?)))
+            .collect()
     }
 
     /// The values of a table whose keys are the user's own names. Anything else is an error.
@@ -237,12 +214,16 @@ impl<'a> Field<'a> {
     }
 
     /// This value as a table with no keys but `known`.
-    pub fn table(self, known: &[&str]) -> Option<TomlTable<'a>> {
+    pub fn table(self, known: &[Key]) -> Option<TomlTable<'a>> {
         for KeyValue { key, place, .. } in self.read(Self::entries)? {
-            if !known.contains(&&**key) {
+            if keys::names(known).all(|name| name != key) {
                 self.report.error(
                     *place,
-                    format!("unknown key `{key}` in {}: {}", self.key, suggest(key, known)),
+                    format!(
+                        "unknown key `{key}` in {}: {}",
+                        self.key,
+                        suggest(key, keys::names(known))
+                    ),
                 );
             }
         }
@@ -287,7 +268,7 @@ impl<'a> TomlTable<'a> {
     }
 
     /// The tables in the list under `key`, if it is there.
-    pub fn tables(self, key: &'static str, most: usize, known: &[&str]) -> Vec<Self> {
+    pub fn tables(self, key: &'static str, most: usize, known: &[Key]) -> Vec<Self> {
         let items = self.get(key).map(|field| field.items(most)).unwrap_or_default();
         items.into_iter().filter_map(|item| item.table(known)).collect()
     }

@@ -5,9 +5,12 @@
 
 mod field;
 mod hint;
+mod keys;
+mod layers;
 mod layout;
 mod limits;
 mod report;
+mod schema;
 mod scope;
 mod script;
 mod shape;
@@ -22,7 +25,6 @@ mod unresolved;
 mod usage;
 mod write;
 
-use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
@@ -31,6 +33,7 @@ pub use self::hint::suggest;
 use self::layout::Layout;
 pub use self::report::Diagnostics;
 use self::report::{Place, Report};
+pub use self::schema::json_schema;
 pub use self::scope::{Scope, Sort, find_drum};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::shape::digest_of_names;
@@ -44,7 +47,7 @@ pub use self::tables::service::{
     HistorySettings, LogFormat, LogSettings, ServiceSettings, TlsSettings, WordOrder,
 };
 pub use self::text::{Context, decode, environment, read_file};
-use self::tree::Document;
+use self::tree::ParsedFile;
 pub use self::write::{Control, Target, real, switch, wide_number};
 use crate::engine::{DependencyGraph, Program};
 
@@ -69,8 +72,9 @@ impl Config {
     }
 
     /// Checks a file that has no environment and no charts beside it.
+    #[cfg(any(test, feature = "internals"))]
     pub fn from_text(name: &str, text: &str) -> Result<Self, Diagnostics> {
-        let read = |_: &Path| Err(io::ErrorKind::NotFound.into());
+        let read = |_: &Path| Err(std::io::ErrorKind::NotFound.into());
         Self::parse(text.as_bytes(), &Context { path: Path::new(name), env: &[], read: &read })
     }
 
@@ -79,9 +83,9 @@ impl Config {
         let report = Report::default();
         let (text, start) = text::open(bytes, context.path, &report)
             .map_err(|error| Diagnostics::unreadable(context.path, &error))?;
-        let config = Document::parse(&text, start, context, &report)
-            .filter(|document| document.is_whole)
-            .map(|document| read(&document, context, &report));
+        let config = ParsedFile::parse(&text, start, context, &report)
+            .filter(|file| file.is_whole)
+            .and_then(|file| read(&file, context, &report));
         report.conclude(config).map(|(config, warnings)| Self { warnings, ..config })
     }
 }
@@ -91,17 +95,17 @@ pub fn listen_address(path: &Path) -> Option<SocketAddr> {
     let context = Context { path, env: &environment(), read: &read_file };
     let report = Report::default();
     let (text, start) = text::open(&read_file(path).ok()?, path, &report).ok()?;
-    let document = Document::parse(&text, start, &context, &report)?;
+    let file = ParsedFile::parse(&text, start, &context, &report)?;
     // A syntax error may hide the key. The default address might then reach another service, so
     // it is used only if no line mentions `listen`.
     let is_unset =
-        || text.lines().all(|line| line.trim_start().starts_with('#') || !line.contains("listen"));
-    tables::service::listen(&document.root(&report))
-        .or(is_unset().then_some(tables::service::DEFAULT_LISTEN))
+        text.lines().all(|line| line.trim_start().starts_with('#') || !line.contains("listen"));
+    tables::service::listen(file.layers(&report), is_unset)
 }
 
-fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Config {
-    let root = document.root(report);
+fn read(file: &ParsedFile<'_>, context: &Context<'_>, report: &Report) -> Option<Config> {
+    let layers = file.layers(report);
+    let root = layers.file;
     let mut layout = Layout::new(root.get("memory").is_some());
     let mut memory = tables::memory::read(&root);
     let drafts = tables::drum::read_all(&root, context, memory.as_mut(), &mut layout);
@@ -126,6 +130,6 @@ fn read(document: &Document<'_>, context: &Context<'_>, report: &Report) -> Conf
     usage::link_drums_to_readings(&mut program, graph);
     usage::review(&root, &mut program, graph, &mut devices);
     let devices = devices.into_iter().map(Arc::new).collect();
-    let service = tables::service::read(&root, context, &program);
-    Config { service, program: Arc::new(program), devices, warnings: Diagnostics::default() }
+    let service = tables::service::read(layers, context, &program)?;
+    Some(Config { service, program: Arc::new(program), devices, warnings: Diagnostics::default() })
 }

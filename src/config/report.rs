@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 use super::syntax::printable;
 
 /// A stretch of text in one of a [`Report`]'s sources.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Place {
     source: u32,
     start: u32,

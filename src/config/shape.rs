@@ -133,23 +133,37 @@ impl Speller<'_> {
     }
 
     fn options(&self, chart: &Chart, options: &StepOptions) -> Vec<String> {
-        let mut lines: Vec<String> = options.gotos.iter().map(|goto| self.goto(goto)).collect();
-        lines.extend(options.choices.iter().map(|choice| format!("next {}", self.goto(choice))));
-        lines.extend(options.on_resume.map(|step| format!("on resume {step}")));
-        for Assignment { variable, value } in &options.assignments {
+        // Every field is named, so that a new one does not compile until it is in the shape or out of
+        // it. Times are settings, which may change under a running drum. Loops are the chart's.
+        let StepOptions {
+            gotos,
+            choices,
+            on_resume,
+            assignments,
+            onward,
+            on_timeout,
+            skip_when,
+            setpoint_rules,
+            entries,
+            repeat: _,
+            time: _,
+            timeout: _,
+        } = options;
+        let mut lines: Vec<String> = gotos.iter().map(|goto| self.goto(goto)).collect();
+        lines.extend(choices.iter().map(|choice| format!("next {}", self.goto(choice))));
+        lines.extend(on_resume.map(|step| format!("on resume {step}")));
+        for Assignment { variable, value } in assignments {
             let name = name::key(&chart.values_of(Purpose::Variable)[*variable].name);
             lines.push(format!("assign {name} {}", self.formula(Some(&value.formula))));
         }
-        match options.onward {
+        match onward {
             Onward::Following => {}
             Onward::To(step) => lines.push(format!("next {step}")),
             Onward::End => lines.push("end".into()),
         }
-        lines.extend(options.on_timeout.map(|step| format!("on timeout {step}")));
-        lines.extend(
-            options.skip_when.iter().map(|it| format!("skip {}", self.condition(Some(it)))),
-        );
-        for rule in &options.setpoint_rules {
+        lines.extend(on_timeout.map(|step| format!("on timeout {step}")));
+        lines.extend(skip_when.iter().map(|it| format!("skip {}", self.condition(Some(it)))));
+        for rule in setpoint_rules {
             let from = rule
                 .ramp
                 .as_ref()
@@ -166,8 +180,7 @@ impl Speller<'_> {
             ));
         }
         // A sheet has them in the order of its columns.
-        lines
-            .extend(options.entries.iter().map(|entry| self.entry(entry)).collect::<BTreeSet<_>>());
+        lines.extend(entries.iter().map(|entry| self.entry(entry)).collect::<BTreeSet<_>>());
         lines
     }
 

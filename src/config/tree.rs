@@ -12,10 +12,11 @@ use toml::de::{DeTable, DeValue, Error};
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
-use super::field::{Field, TomlTable};
+use super::field::Field;
 use super::hint::suggest;
-use super::report::{Place, Report, SourceText};
-use super::tables::service;
+use super::keys;
+use super::layers::{self, Layers};
+use super::report::{Place, Report};
 use super::text::Context;
 
 #[derive(Debug)]
@@ -27,8 +28,6 @@ pub struct TomlNode<'a> {
 #[derive(Debug)]
 pub enum TomlValue<'a> {
     Text(Cow<'a, str>),
-    /// What an environment variable gives, which is text whatever the key takes.
-    Variable(&'a str),
     /// It is `None` if it is too large, or is `nan`. No key takes that.
     Number(Option<Number>),
     Boolean(bool),
@@ -146,20 +145,14 @@ fn node<'a>(value: Spanned<DeValue<'a>>, locate: &impl Fn(Range<usize>) -> Place
     TomlNode { place, value }
 }
 
-const TABLES: [&str; 13] = [
-    "modbus", "engine", "state", "web", "log", "history", "tls", "role", "memory", "drum", "rung",
-    "bus", "device",
-];
-const PREFIX: &str = "DRUMD";
-const SEPARATOR: &str = "__";
-
-pub struct Document<'a> {
+pub struct ParsedFile<'a> {
     root: TomlNode<'a>,
+    variables: TomlNode<'a>,
     /// Whether it was TOML throughout.
     pub is_whole: bool,
 }
 
-impl<'a> Document<'a> {
+impl<'a> ParsedFile<'a> {
     pub fn parse(
         text: &'a str,
         start: Place,
@@ -169,22 +162,34 @@ impl<'a> Document<'a> {
         let drums = check_limits(text)
             .map_err(|(span, excess)| report.error(start.at(span), excess))
             .ok()?;
-        let (mut root, errors) = parse(text, &drums, start);
+        let (root, errors) = parse(text, &drums, start);
         report_syntax(text, &errors, start, report);
-        for entry in
-            root.entries()?.iter().filter(|it| errors.is_empty() && !TABLES.contains(&&*it.key))
+        for entry in root
+            .entries()?
+            .iter()
+            .filter(|it| errors.is_empty() && keys::names(keys::FILE).all(|key| key != it.key))
         {
             report.error(
                 entry.place,
-                format!("unknown key `{}`: {}", entry.key, suggest(&entry.key, TABLES)),
+                format!(
+                    "unknown key `{}`: {}",
+                    entry.key,
+                    suggest(&entry.key, keys::names(keys::FILE))
+                ),
             );
         }
-        apply_variables(&mut root, context.env, report);
-        Some(Self { root, is_whole: errors.is_empty() })
+        Some(Self {
+            root,
+            variables: layers::read_variables(context.env, report),
+            is_whole: errors.is_empty(),
+        })
     }
 
-    pub fn root<'b>(&'b self, report: &'b Report) -> TomlTable<'b> {
-        Field::root(&self.root, report)
+    pub fn layers<'b>(&'b self, report: &'b Report) -> Layers<'b> {
+        Layers {
+            file: Field::root(&self.root, report),
+            variables: Field::root(&self.variables, report),
+        }
     }
 }
 
@@ -221,33 +226,6 @@ fn report_syntax(text: &str, errors: &[toml::de::Error], start: Place, report: &
             ""
         };
         report.error(start.at(span), format!("this is not valid TOML: {message}{hint}"));
-    }
-}
-
-/// Overrides each key that has a variable. Those like no key, such as `DRUMD_CONFIG`, are left alone.
-fn apply_variables<'a>(root: &mut TomlNode<'a>, env: &'a [(String, String)], report: &Report) {
-    let name_of =
-        |(table, key): (&str, &str)| format!("{PREFIX}_{table}{SEPARATOR}{key}").to_uppercase();
-    for (name, value) in env {
-        let upper = name.to_uppercase();
-        let lacks_an_underscore =
-            || service::keys().any(|key| name_of(key).replace(SEPARATOR, "_") == upper);
-        if !upper.starts_with(&format!("{PREFIX}_"))
-            || !(upper.contains(SEPARATOR) || lacks_an_underscore())
-        {
-            continue;
-        }
-        let place = report.add(SourceText::Variable { name: name.clone(), value: value.clone() });
-        let Some((table, key)) = service::keys().find(|&key| name_of(key) == upper) else {
-            report.error(
-                place,
-                format!("unknown variable: {}", suggest(name, service::keys().map(name_of))),
-            );
-            continue;
-        };
-        if let Some(node) = root.slot(table, place).and_then(|table| table.slot(key, place)) {
-            *node = TomlNode { place, value: TomlValue::Variable(value) };
-        }
     }
 }
 

@@ -54,17 +54,12 @@ fn points() -> String {
 
 #[test]
 fn the_tables_in_the_docs_are_current() {
-    let mut current = include_str!("../../docs/modbus.md").to_owned();
-    for (name, table) in [
-        ("coils", table(&COILS, |_| None)),
-        ("registers", table(&REGISTERS, formula)),
-        ("points", points()),
-    ] {
-        let marker = format!("<!-- generated: {name} -->\n");
-        let start = current.find(&marker).expect("the marker is in the page") + marker.len();
-        let end =
-            start + current[start..].find("<!-- end -->").expect("the table has an end marker");
-        current.replace_range(start..end, &table);
-    }
-    crate::tests::assert_current("docs/modbus.md", &current);
+    crate::tests::assert_sections_current(
+        "docs/modbus.md",
+        &[
+            ("coils", table(COILS, |_| None)),
+            ("registers", table(REGISTERS, formula)),
+            ("points", points()),
+        ],
+    );
 }

@@ -27,9 +27,9 @@ fn fill<Item: Copy, T: Clone + Default>(
 
 pub fn bits(map: Map<'_>, drum: DrumId, addresses: Range<usize>) -> Vec<bool> {
     let status = map.engine.status(drum);
-    fill(&COILS, addresses, |item, offset| match item {
+    fill(COILS, addresses, |item, offset| match item {
         BitItem::Command(coil) => status.coil(coil),
-        BitItem::Status(state) => states(&status, map.storage_failing) >> state as u16 & 1 == 1,
+        BitItem::Status(state) => is_on(state, &status, map),
         BitItem::Outputs => status.outputs.is_on(offset),
         BitItem::Inputs => status.inputs.is_on(offset),
         BitItem::Tests => status.testing == Some(offset),
@@ -51,11 +51,11 @@ pub fn registers(map: Map<'_>, drum: DrumId, addresses: Range<usize>) -> Vec<u16
     let why = LazyCell::new(|| {
         wording::why(&status, &map.engine.reasons(drum), chart, map.engine.program())
     });
-    fill(&REGISTERS, addresses, |item, offset| {
+    fill(REGISTERS, addresses, |item, offset| {
         let half = |value: u32| split(value, map.word_order)[offset % 2];
         match item {
             WordItem::Counter(word) => status.counter(word, chart),
-            WordItem::States => states(&status, map.storage_failing),
+            WordItem::States => status_word(&status, map),
             WordItem::FaultCode => status.fault.map_or(0, |fault| fault as u16),
             WordItem::StepCount => chart.steps.len() as u16,
             WordItem::Life => map.engine.last_scan().as_secs() as u16,
@@ -110,7 +110,7 @@ pub fn registers(map: Map<'_>, drum: DrumId, addresses: Range<usize>) -> Vec<u16
 
 /// One register of a text, which is cut at a character to fit those of `item`.
 fn text_word(text: &str, item: WordItem, offset: usize) -> u16 {
-    let room = 2 * layout::count_of(&REGISTERS, item);
+    let room = 2 * layout::count_of(REGISTERS, item);
     let bytes = &text.as_bytes()[..text.floor_char_boundary(room)];
     u16::from_be_bytes([0, 1].map(|half| bytes.get(2 * offset + half).copied().unwrap_or(0)))
 }
@@ -126,22 +126,29 @@ pub fn counts(chart: &Chart, settings: Settings<'_>, step: StepNumber) -> u16 {
     u16::try_from(settings.time_ms(step) / chart.timebase_ms).unwrap_or(u16::MAX)
 }
 
-fn states(status: &Status, storage_failing: bool) -> u16 {
-    [
-        (StatusBit::Complete, status.complete),
-        (StatusBit::Running, status.mode.is_running()),
-        (StatusBit::Waiting, status.mode == Mode::Waiting),
-        (StatusBit::InReset, status.mode == Mode::Reset),
-        (StatusBit::Fault, status.fault.is_some()),
-        (StatusBit::Held, status.mode == Mode::Held),
-        (StatusBit::OutOfRange, status.out_of_range),
-        (StatusBit::StorageFailing, storage_failing),
-        (StatusBit::Parked, status.parked),
-        (StatusBit::Testing, status.testing.is_some()),
-        (StatusBit::Paused, status.paused),
-        (StatusBit::LacksReading, status.lacks_reading),
-        (StatusBit::NoWayOn, status.has_no_way),
-    ]
-    .into_iter()
-    .fold(0, |word, (state, on)| word | u16::from(on) << state as u16)
+fn is_on(bit: StatusBit, status: &Status, map: Map<'_>) -> bool {
+    match bit {
+        StatusBit::Complete => status.complete,
+        StatusBit::Running => status.mode.is_running(),
+        StatusBit::Waiting => status.mode == Mode::Waiting,
+        StatusBit::InReset => status.mode == Mode::Reset,
+        StatusBit::Fault => status.fault.is_some(),
+        StatusBit::Held => status.mode == Mode::Held,
+        StatusBit::OutOfRange => status.out_of_range,
+        StatusBit::StorageFailing => map.storage_failing,
+        StatusBit::Parked => status.parked,
+        StatusBit::Paused => status.paused,
+        StatusBit::Testing => status.testing.is_some(),
+        StatusBit::NoWayOn => status.has_no_way,
+        StatusBit::LacksReading => status.lacks_reading,
+    }
+}
+
+/// The status coils as a word.
+fn status_word(status: &Status, map: Map<'_>) -> u16 {
+    let bit = |row: &MapRow<BitItem>| match row.item {
+        BitItem::Status(bit) => u16::from(is_on(bit, status, map)) << bit as u16,
+        _ => 0,
+    };
+    COILS.iter().map(bit).sum()
 }

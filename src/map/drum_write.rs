@@ -38,7 +38,7 @@ pub fn bits(drum: DrumId, first: usize, values: &[bool]) -> Result<Vec<Command>,
         let address = first + index;
         let on = values[index];
         let (entry, offset) =
-            locate(&COILS, address).ok_or_else(|| unwritable("coil", address, None))?;
+            locate(COILS, address).ok_or_else(|| unwritable("coil", address, None))?;
         match entry.item {
             BitItem::Command(coil) => push(Order::Coil(coil, on)),
             BitItem::Reserved if on => return Err(reserved()),
@@ -67,7 +67,7 @@ pub fn registers(
         let address = first + index;
         let value = values[index];
         let (entry, offset) =
-            locate(&REGISTERS, address).ok_or_else(|| unwritable("register", address, None))?;
+            locate(REGISTERS, address).ok_or_else(|| unwritable("register", address, None))?;
         let is_on = |bit: usize| value >> bit & 1 == 1;
         let double = |what: &str| {
             let pair =
@@ -161,7 +161,28 @@ pub fn registers(
                     push(Order::Count(offset / 2, count));
                 }
             }
-            _ => return Err(unwritable("register", address, Some(entry.name))),
+            WordItem::Counter(_)
+            | WordItem::States
+            | WordItem::FaultCode
+            | WordItem::StepCount
+            | WordItem::Life
+            | WordItem::Version
+            | WordItem::State
+            | WordItem::Pass
+            | WordItem::ActiveRecipe
+            | WordItem::Elapsed
+            | WordItem::Remaining
+            | WordItem::Cycles
+            | WordItem::Check
+            | WordItem::Dwell
+            | WordItem::CycleRemaining
+            | WordItem::Outputs
+            | WordItem::StepName
+            | WordItem::Why
+            | WordItem::NamesCheck
+            | WordItem::Patterns
+            | WordItem::Floats(_)
+            | WordItem::Words(_) => return Err(unwritable("register", address, Some(entry.name))),
         }
         Ok(())
     })

@@ -1,4 +1,7 @@
 //! A drum's register map. This one table drives the server, the tag list and the docs.
+//!
+//! An item that has no row is dead code, and the matches on items have no catch-all. So a new
+//! address does not compile until it has a row, a value, a rule for writing and a type of tag.
 
 use std::ops::Range;
 
@@ -15,6 +18,7 @@ pub const READABLE: usize = 10_000;
 
 /// A bit of the status register. Its value is its bit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[deny(dead_code)]
 pub enum StatusBit {
     Complete,
     Running,
@@ -33,6 +37,7 @@ pub enum StatusBit {
 
 /// What a run of coils holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[deny(dead_code)]
 pub enum BitItem {
     Command(Coil),
     Reserved,
@@ -48,6 +53,7 @@ pub enum BitItem {
 
 /// What a run of registers holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[deny(dead_code)]
 pub enum WordItem {
     Counter(CounterWord),
     States,
@@ -153,10 +159,10 @@ const fn row<Item>(
 }
 
 #[rustfmt::skip]
-pub const COILS: [MapRow<BitItem>; 30] = {
+pub const COILS: &[MapRow<BitItem>] = {
     use Access::{Read, ReadWrite, Write};
     use BitItem as B;
-    [
+    &[
         row(0, 1, B::Command(Coil::Start), "start", ReadWrite, "Start. The drum runs while it is on"),
         row(1, 1, B::Command(Coil::Jog), "jog", ReadWrite, "Jog. The drum advances when it turns on"),
         row(2, 1, B::Command(Coil::Reset), "reset", ReadWrite, "Reset. The drum stays at its preset step while it is on"),
@@ -191,10 +197,10 @@ pub const COILS: [MapRow<BitItem>; 30] = {
 };
 
 #[rustfmt::skip]
-pub const REGISTERS: [MapRow<WordItem>; 40] = {
+pub const REGISTERS: &[MapRow<WordItem>] = {
     use Access::{Read, ReadWrite, Write};
     use WordItem as W;
-    [
+    &[
         row(0, 1, W::Counter(CounterWord::Counts), "counts_in_step", Read, "Time in step divided by the timebase, stopping at 65535"),
         row(1, 1, W::Counter(CounterWord::Timer), "timer_value", Read, "Time into the current count, in 0.01 s"),
         row(2, 1, W::Counter(CounterWord::Preset), "preset", ReadWrite, "Preset step"),

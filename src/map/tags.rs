@@ -69,13 +69,13 @@ pub fn runs(program: &Program, unit: Unit) -> Vec<TagSeries> {
         }
         runs.extend(row);
     };
-    for entry in &COILS {
+    for entry in COILS {
         add(
             entry.meaning,
             coil_tags(entry, chart, program).into_iter().map(TagSeries::from).collect(),
         );
     }
-    for entry in &REGISTERS {
+    for entry in REGISTERS {
         add(entry.meaning, register_runs(entry, chart));
     }
     runs
@@ -139,7 +139,9 @@ fn coil_tags(entry: &MapRow<BitItem>, chart: &Chart, program: &Program) -> Vec<T
                 .map(bit)
                 .collect()
         }
-        _ => vec![tag(0, &control_name(entry, chart))],
+        BitItem::Command(_) | BitItem::Status(_) | BitItem::Button(_) | BitItem::AnyFault => {
+            vec![tag(0, &control_name(entry, chart))]
+        }
     }
 }
 
@@ -221,7 +223,23 @@ fn register_runs(entry: &MapRow<WordItem>, chart: &Chart) -> Vec<TagSeries> {
                 .collect()
         }
         WordItem::StepName | WordItem::Why => one(Type::Text(2 * entry.count)),
-        _ => one(if entry.count == 2 { Type::Uint32 } else { Type::Uint16 }),
+        WordItem::Elapsed
+        | WordItem::Remaining
+        | WordItem::Cycles
+        | WordItem::Check
+        | WordItem::Dwell
+        | WordItem::CycleRemaining => one(Type::Uint32),
+        WordItem::Counter(_)
+        | WordItem::FaultCode
+        | WordItem::StepCount
+        | WordItem::Life
+        | WordItem::Version
+        | WordItem::State
+        | WordItem::Pass
+        | WordItem::ActiveRecipe
+        | WordItem::Heartbeat
+        | WordItem::GoTo
+        | WordItem::Recipe => one(Type::Uint16),
     }
 }
 

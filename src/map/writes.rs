@@ -44,11 +44,11 @@ impl From<ModbusWrite> for Request<'static> {
 }
 
 pub(super) fn coil(item: BitItem, offset: usize) -> u16 {
-    address_of(&COILS, item) + offset as u16
+    address_of(COILS, item) + offset as u16
 }
 
 pub(super) fn register(item: WordItem, offset: usize) -> u16 {
-    address_of(&REGISTERS, item) + offset as u16
+    address_of(REGISTERS, item) + offset as u16
 }
 
 /// The address of one word of a step's mask.

@@ -9,7 +9,7 @@ use super::wording;
 use crate::config::syntax::duration;
 use crate::engine::{
     Assignment, Chart, Goto, MaskStyle, Onward, Pattern, Purpose, SetpointRule, Settings, Source,
-    Step, StepNumber, StepRange,
+    Step, StepNumber, StepOptions, StepRange,
 };
 
 /// A step by its name if that tells it from the others, and else by its number.
@@ -26,12 +26,26 @@ fn goto(chart: &Chart, goto: &Goto) -> String {
 
 /// Where a step goes, unless that is simply on to the next.
 pub fn route(chart: &Chart, step: &Step) -> String {
-    let options = step.options();
+    // Every field is named, so that a new one does not compile until it is shown, here or elsewhere.
+    let StepOptions {
+        skip_when,
+        gotos,
+        on_timeout,
+        repeat,
+        choices,
+        onward,
+        on_resume,
+        assignments: _,
+        entries: _,
+        setpoint_rules: _,
+        time: _,
+        timeout: _,
+    } = step.options();
     let mut parts: Vec<String> =
-        options.skip_when.iter().map(|it| format!("skipped if {}", it.text)).collect();
-    parts.extend(options.gotos.iter().map(|it| goto(chart, it)));
-    parts.extend(options.on_timeout.map(|to| format!("to {} on timeout", step_name(chart, to))));
-    if let Some(repeat) = options.repeat.map(|index| &chart.loops[index]) {
+        skip_when.iter().map(|it| format!("skipped if {}", it.text)).collect();
+    parts.extend(gotos.iter().map(|it| goto(chart, it)));
+    parts.extend(on_timeout.map(|to| format!("to {} on timeout", step_name(chart, to))));
+    if let Some(repeat) = repeat.map(|index| &chart.loops[index]) {
         parts.push(format!(
             "from {} {} times",
             step_name(chart, repeat.steps.first),
@@ -39,18 +53,15 @@ pub fn route(chart: &Chart, step: &Step) -> String {
         ));
     }
     parts.extend(
-        options
-            .choices
-            .iter()
-            .map(|it| format!("then {} if {}", step_name(chart, it.to), it.when.text)),
+        choices.iter().map(|it| format!("then {} if {}", step_name(chart, it.to), it.when.text)),
     );
-    let then = if options.choices.is_empty() { "then" } else { "or else" };
-    match options.onward {
+    let then = if choices.is_empty() { "then" } else { "or else" };
+    match *onward {
         Onward::Following => {}
         Onward::To(next) => parts.push(format!("{then} {}", step_name(chart, next))),
         Onward::End => parts.push(format!("{then} the end")),
     }
-    parts.extend(options.on_resume.map(|to| format!("resumes at {}", step_name(chart, to))));
+    parts.extend(on_resume.map(|to| format!("resumes at {}", step_name(chart, to))));
     parts.join("; ")
 }
 

@@ -67,3 +67,17 @@ pub fn assert_current(path: &str, current: &str) {
     }
     assert_eq!(std::fs::read_to_string(path).unwrap(), current, "run UPDATE_DOCS=1 cargo test");
 }
+
+/// The same for the parts of a page that stand between `<!-- generated: NAME -->` and `<!-- end -->`.
+pub fn assert_sections_current(path: &str, sections: &[(&str, String)]) {
+    let mut page =
+        std::fs::read_to_string(format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    for (name, text) in sections {
+        let marker = format!("<!-- generated: {name} -->\n");
+        let start = page.find(&marker).expect("the marker is in the page") + marker.len();
+        let end =
+            start + page[start..].find("<!-- end -->").expect("the section has an end marker");
+        page.replace_range(start..end, text);
+    }
+    assert_current(path, &page);
+}

@@ -43,7 +43,7 @@ fn goto_priority() {
     for (write, step) in [("b on", 3), ("a on + b on", 2), ("a on + c on", 4)] {
         assert_eq!(
             Rig::drum(keys).set(write).wait("1s").place(),
-            Place { step: step, elapsed_ms: 1000 },
+            Place { step, elapsed_ms: 1000 },
             "{write}"
         );
     }
@@ -87,7 +87,7 @@ fn goto_beats_end_beats_timeout() {
             "steps=[{{timeout='1s', {keys}}}, {{time='1h'}}, {{time='1h'}}, {{time='1h'}}]"
         );
         let mut rig = Rig::new(&format!("[memory]\n{}", drum(&format!("autostart=true\n{steps}"))));
-        assert_eq!(rig.stall("1020ms").place(), Place { step: step, elapsed_ms: 20 }, "{keys}");
+        assert_eq!(rig.stall("1020ms").place(), Place { step, elapsed_ms: 20 }, "{keys}");
         assert_eq!(rig.status().fault, None, "{keys}");
     }
     let mut rig = Rig::drum("autostart=true\nsteps=[{timeout='1s', goto={when='false', to=1}}]");

@@ -41,7 +41,7 @@ ELSEWHERE = {
     ("docs/testing.md", "sh"): ".ci/run",
     ("docs/timed-starts.md", "ini"): "test_package.py",
     ("docs/timed-starts.md", "sh"): "test_package.py",
-    ("docs/watchdogs.md", "toml"): "src/fieldbus/tests/watchdogs.rs",
+    ("docs/watchdogs.md", "toml"): "src/remote_io/tests/watchdogs.rs",
 }
 # Lines that build, and what is left of them once .ci/run has.
 BUILT = {"cargo run --release --": "drumd", "cargo test": "true", "cargo install --locked --path .": "true"}

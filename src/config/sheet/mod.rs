@@ -14,6 +14,7 @@ use self::grid::{Grid, Row};
 use self::rows::Sheet;
 use super::field::Field;
 use super::hint::suggest;
+use super::keys::StepKey;
 use super::syntax::{duration, name, point};
 use super::tables::bank::Declaration;
 use super::tables::routes::GotoDraft;
@@ -254,7 +255,7 @@ fn listed_column(
 }
 
 /// The heading of a column that is not an output. A duration's may give its unit.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Heading {
     Step,
     Name,
@@ -273,17 +274,35 @@ pub enum Heading {
     RepeatTimes,
 }
 
-/// The headings of several words. None could be an output's name.
-const PHRASES: [(&str, Heading); 8] = [
-    ("next step", Heading::Next),
-    ("end of cycle", Heading::End),
-    ("go to", Heading::Goto),
-    ("on timeout", Heading::OnTimeout),
-    ("on resume", Heading::OnResume),
-    ("skip when", Heading::SkipWhen),
-    ("repeat from", Heading::RepeatFrom),
-    ("repeat times", Heading::RepeatTimes),
-];
+/// The headings under which a sheet gives each key of a step. No heading of several words could be
+/// an output's name, so a new key gets one of those.
+fn headings_of(key: StepKey) -> &'static [(&'static str, Heading)] {
+    match key {
+        StepKey::Name => &[("step", Heading::Step), ("name", Heading::Name)],
+        StepKey::Time => &[("time", Heading::Time(None))],
+        StepKey::Counts => &[("counts", Heading::Counts)],
+        StepKey::Event => &[("event", Heading::Event)],
+        StepKey::Timeout => &[("timeout", Heading::Timeout(None))],
+        StepKey::Mask => &[("mask", Heading::Mask)],
+        StepKey::Next => &[("next step", Heading::Next)],
+        StepKey::End => &[("end of cycle", Heading::End)],
+        StepKey::Goto => &[("go to", Heading::Goto)],
+        StepKey::OnTimeout => &[("on timeout", Heading::OnTimeout)],
+        StepKey::OnResume => &[("on resume", Heading::OnResume)],
+        StepKey::SkipWhen => &[("skip when", Heading::SkipWhen)],
+        StepKey::Repeat => {
+            &[("repeat from", Heading::RepeatFrom), ("repeat times", Heading::RepeatTimes)]
+        }
+        // Each output and each set point has a column of its own.
+        StepKey::On | StepKey::Pattern | StepKey::Set => &[],
+        // Only the file itself can bind a step to memory.
+        StepKey::TimeAt => &[],
+    }
+}
+
+fn headings() -> impl Iterator<Item = &'static (&'static str, Heading)> {
+    StepKey::ALL.iter().flat_map(|key| headings_of(*key))
+}
 
 impl Heading {
     /// Reads `Step`, `time (s)`, `Time [ms]`, `time/s` and the like.
@@ -292,9 +311,9 @@ impl Heading {
         let cell = cell.nfkc().collect::<String>().to_lowercase();
         let words = cell.split(|c: char| c.is_whitespace() || c == '-').filter(|it| !it.is_empty());
         if let Some((_, heading)) =
-            PHRASES.into_iter().find(|(own, _)| own.split(' ').eq(words.clone()))
+            headings().find(|(own, _)| own.contains(' ') && own.split(' ').eq(words.clone()))
         {
-            return Some(heading);
+            return Some(heading.clone());
         }
         let (word, rest) =
             cell.split_at(cell.find(['(', '[', '/', ' ', '\n']).unwrap_or(cell.len()));
@@ -329,8 +348,9 @@ impl Heading {
 
 /// Every heading that is not an output's.
 pub fn known_headings() -> impl Iterator<Item = &'static str> {
-    let words = ["step", "name", "time", "counts", "event", "timeout", "mask"];
-    words.into_iter().chain(PHRASES.map(|(written, _)| written))
+    let mut known: Vec<&(&str, Heading)> = headings().collect();
+    known.sort_by_key(|(_, heading)| heading);
+    known.into_iter().map(|(words, _)| *words)
 }
 
 /// Whether a heading is that of a column of notes, if the column holds text.

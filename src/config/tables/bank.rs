@@ -5,6 +5,7 @@ use std::ops::BitOr;
 
 use crate::config::field::{Field, TomlTable};
 use crate::config::hint::suggest;
+use crate::config::keys;
 use crate::config::layout::Layout;
 use crate::config::report::{Place, Report};
 use crate::config::scope::Sort;
@@ -53,8 +54,8 @@ pub fn read(
         if !item.is_table() {
             return item.read(|item| Declaration::parse(item.text()?, layout.memory, item.place));
         }
-        let known = ["name", "at", "on_when", "off_when"];
-        let table = item.table(if key == "outputs" { &known } else { &known[..2] })?;
+
+        let table = item.table(if key == "outputs" { keys::OUTPUT } else { keys::INPUT })?;
         let point = table.read("at", |at| point::point(layout.memory_text(at)?));
         let rules = ["on_when", "off_when"].map(|key| table.get(key).and_then(Unresolved::read));
         Some(Declaration { point, rules, ..named(table, "\"fill\"", layout)? })

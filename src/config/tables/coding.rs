@@ -4,10 +4,9 @@ use super::line::refuse;
 use crate::config::field::{Field, TomlTable};
 use crate::engine::Operator;
 
-/// The keys of any analogue block, beside `type`.
-pub const KEYS: [&str; 5] = ["byte_order", "scale", "offset", "raw", "range"];
-/// Those that only a `read` block has.
-pub const READ_KEYS: [&str; 2] = ["valid", "invalid_bits"];
+/// The keys that mean something only in a block that has a `type`.
+const ANALOGUE_KEYS: [&str; 7] =
+    ["byte_order", "scale", "offset", "raw", "range", "valid", "invalid_bits"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum RawType {
@@ -111,11 +110,7 @@ impl Coding {
 /// The coding of a block, if it has a `type`.
 pub fn read(block: TomlTable<'_>) -> Option<Coding> {
     let Some(field) = block.get("type") else {
-        refuse(
-            block,
-            &[&KEYS[..], &READ_KEYS].concat(),
-            "this is for an analogue block: give the block a `type`",
-        );
+        refuse(block, &ANALOGUE_KEYS, "this is for an analogue block: give the block a `type`");
         return None;
     };
     let mut coding = Coding {

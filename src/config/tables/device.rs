@@ -8,27 +8,13 @@ use super::line::{self, Framing, LONGEST, Line};
 use super::wiring;
 pub use super::wiring::{ReadBlock, RemoteTable, WriteBlock};
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys;
 use crate::config::scope::Scope;
 use crate::config::syntax::duration::{self, SHORTEST};
 use crate::config::syntax::name;
 use crate::config::usage::Driver;
 use crate::engine::{Signal, Wiring};
 
-const KEYS: [&str; 13] = [
-    "name",
-    "address",
-    "bus",
-    "unit",
-    "poll",
-    "timeout",
-    "framing",
-    "gap",
-    "connect_delay",
-    "tolerate",
-    "on_connect",
-    "read",
-    "write",
-];
 const MAX_DEVICES: usize = 64;
 
 /// The mistakes that a device may make in its replies.
@@ -139,7 +125,7 @@ pub fn read_all(
     drivers: &mut Vec<Driver>,
 ) -> (Vec<Device>, Vec<Wiring>) {
     let buses = line::read_buses(root);
-    let tables = root.tables("device", MAX_DEVICES, &KEYS);
+    let tables = root.tables("device", MAX_DEVICES, keys::DEVICE);
     let mut devices: Vec<Device> = Vec::new();
     for &table in &tables {
         let unique = |field: Field<'_>| match name::parse(field.text()?)? {
@@ -223,7 +209,7 @@ fn device(
         }
         unit => Ok(unit),
     };
-    let init_writes = table.tables("on_connect", 100, &["register", "coil", "value"]);
+    let init_writes = table.tables("on_connect", 100, keys::INIT_WRITE);
     Device {
         name,
         unit: table.read("unit", unit).unwrap_or(1),

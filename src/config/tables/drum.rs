@@ -13,6 +13,7 @@ use super::steps::{self, Common, Length, StepDraft};
 use super::values::{self, ValueDrafts};
 use super::{flags, set};
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys;
 use crate::config::layout::{self, Layout};
 use crate::config::report::{Place, Report};
 use crate::config::scope::{Scope, Sort};
@@ -27,14 +28,6 @@ use crate::engine::{
     Settings, Shape, StepNumber, Store, UnitId, Value,
 };
 
-#[rustfmt::skip]
-const KEYS: [&str; 36] = [
-    "name", "unit", "kind", "on_complete", "retentive", "on_restart", "autostart", "preset", "timebase",
-    "outputs", "inputs", "safe", "start_when", "jog_when", "reset_when", "hold_when", "fault_when", "watchdog",
-    "steps", "chart", "counter", "mask_at", "output_word", "preset_at",
-    "run_when", "stop_when", "ack_when", "goto", "flags", "counters",
-    "readings", "setpoints", "parameters", "recipes", "variables", "manual",
-];
 /// The keys that only a native drum has.
 const NATIVE_KEYS: [&str; 8] =
     ["goto", "flags", "counters", "readings", "setpoints", "parameters", "recipes", "variables"];
@@ -50,7 +43,7 @@ pub fn read_all(
         root.report()
             .error(root.place(), "there is no [[drum]]: `drumd init` prints a file to start from");
     }
-    let tables = root.tables("drum", MAX_DRUMS, &KEYS);
+    let tables = root.tables("drum", MAX_DRUMS, keys::DRUM);
     let mut units: Vec<(UnitId, String)> =
         Vec::from_iter(memory.as_ref().map(|it| (it.unit, "the memory".into())));
     let mut drafts = Vec::new();
@@ -191,7 +184,9 @@ fn read(
         chart,
         controls: CONTROLS.map(|key| table.get(key).and_then(Unresolved::read)),
         steps: drafts.into_iter().map(|draft| (draft.place, draft.event, draft.options)).collect(),
-        gotos: routes::read_gotos(table, &["when", "to", "from"]),
+        gotos: table
+            .get("goto")
+            .map_or(Vec::new(), |field| routes::read_gotos(field, keys::DRUM_GOTO)),
         outputs,
         flags: flag_drafts,
         counters: counter_drafts,

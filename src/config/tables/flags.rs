@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::bank::{self, Declaration};
 use crate::config::field::TomlTable;
+use crate::config::keys;
 use crate::config::layout::Layout;
 use crate::config::report::{Place, Report};
 use crate::config::unresolved::{Resolver, Unresolved};
@@ -51,7 +52,7 @@ pub fn read_flags(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Flag>, Vec<F
             is_pulse: table.get("rises").is_some(),
         })
     };
-    let tables = drum.tables("flags", Pattern::BITS, &["name", "when", "set", "reset", "rises"]);
+    let tables = drum.tables("flags", Pattern::BITS, keys::FLAG);
     let drafts: Vec<FlagDraft> = tables.into_iter().filter_map(read).collect();
     let first = layout.store.allocate(drafts.len().div_ceil(16));
     let flag = |(index, draft): (usize, &FlagDraft)| Flag {
@@ -75,7 +76,7 @@ pub fn read_counters(drum: TomlTable<'_>, layout: &mut Layout) -> (Vec<Counter>,
             is_pulse: false,
         })
     };
-    let tables = drum.tables("counters", Pattern::BITS, &["name", "up", "reset"]);
+    let tables = drum.tables("counters", Pattern::BITS, keys::COUNTER);
     let drafts: Vec<FlagDraft> = tables.into_iter().filter_map(read).collect();
     let counter = |draft: &FlagDraft| Counter {
         name: draft.entry.name.clone(),

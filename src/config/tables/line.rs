@@ -6,20 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys;
 use crate::config::syntax::name;
 
-const BUS_KEYS: [&str; 10] = [
-    "name",
-    "port",
-    "address",
-    "framing",
-    "baud",
-    "parity",
-    "stop_bits",
-    "echo",
-    "gap",
-    "connect_delay",
-];
 const MAX_BUSES: usize = 64;
 pub const LONGEST: Duration = Duration::from_secs(3600);
 
@@ -117,7 +106,7 @@ impl Line {
 
 pub fn read_buses<'a>(root: &TomlTable<'a>) -> Vec<(Arc<Line>, TomlTable<'a>)> {
     let mut buses: Vec<(Arc<Line>, TomlTable<'_>)> = Vec::new();
-    for table in root.tables("bus", MAX_BUSES, &BUS_KEYS) {
+    for table in root.tables("bus", MAX_BUSES, keys::BUS) {
         let line = bus(table);
         for (other, _) in &buses {
             if line.bus.as_deref().is_some_and(|own| is_named(other, own)) {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::bank::{self, Declaration};
 use super::steps;
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys;
 use crate::config::layout::{Content, Layout};
 use crate::config::syntax::point::{self, Address};
 use crate::config::usage::Driver;
@@ -18,7 +19,7 @@ pub fn read(root: &TomlTable<'_>) -> Option<Memory> {
         retain: BTreeMap::new(),
         counters: BTreeMap::new(),
     };
-    let Some(table) = root.get("memory")?.table(&["unit", "bcd", "retain"]) else {
+    let Some(table) = root.get("memory")?.table(keys::MEMORY) else {
         return Some(memory);
     };
     memory.unit = table.read("unit", unit).unwrap_or(memory.unit);

@@ -10,9 +10,9 @@ use crate::config::field::{Field, TomlTable};
 use crate::config::hint::suggest;
 use crate::config::syntax::name;
 use crate::config::text::Context;
+use crate::config::{find_drum, keys};
 use crate::engine::{DrumId, Program};
 
-const ROLE_KEYS: [&str; 5] = ["name", "may", "drums", "addresses", "token_file"];
 const MOST_ROLES: usize = 256;
 
 /// Something that a client may be allowed to change.
@@ -87,16 +87,17 @@ pub struct Policy {
 }
 
 impl Policy {
+    /// Reads the `[[role]]` tables. The rest is what `modbus.allow`, `modbus.writers` and `[web]` give.
     pub(super) fn read(
-        root: &TomlTable<'_>,
-        [modbus, web]: [Option<TomlTable<'_>>; 2],
+        root: TomlTable<'_>,
+        allow: Option<Vec<IpNet>>,
+        writers: Vec<IpNet>,
+        web: Role,
         context: &Context<'_>,
         program: &Program,
     ) -> Self {
-        let loopback = || ["127.0.0.0/8", "::1/128"].into_iter().flat_map(str::parse).collect();
-        let writers: Vec<IpNet> = blocks(modbus, "writers").unwrap_or_else(loopback);
         let mut roles: Vec<Role> = Vec::new();
-        for table in root.tables("role", MOST_ROLES, &ROLE_KEYS) {
+        for table in root.tables("role", MOST_ROLES, keys::ROLE) {
             let role = role(table, &roles, context, program);
             let is_writer = |own: &&IpNet| writers.iter().any(|block| block.contains(*own));
             if let Some((block, field)) =
@@ -109,16 +110,8 @@ impl Policy {
             }
             roles.push(role);
         }
-        Self {
-            allow: blocks(modbus, "allow"),
-            writers: Role { may: Right::ALL.into(), addresses: Some(writers), ..Role::default() },
-            web: Role {
-                may: web.and_then(|web| web.get("may")).map_or(vec![Right::Command], rights),
-                token_file: web.and_then(|web| web.read("token_file", |field| field.file(context))),
-                ..Role::default()
-            },
-            roles,
-        }
+        let writers = Role { may: Right::ALL.into(), addresses: Some(writers), ..Role::default() };
+        Self { allow, writers, web, roles }
     }
 
     /// The roles that `peer` has by its address.
@@ -157,63 +150,61 @@ fn role(table: TomlTable<'_>, earlier: &[Role], context: &Context<'_>, program: 
     Role {
         key: name.as_deref().map(name::key).unwrap_or_default(),
         name,
-        may: table.require("may", "[\"command\"]").map(rights).unwrap_or_default(),
-        drums: table.get("drums").map(|field| drums(field, program)),
-        addresses: blocks(Some(table), "addresses"),
-        token_file: table.read("token_file", |field| field.file(context)),
+        may: table.require("may", "[\"command\"]").map_or(Vec::new(), |list| each(list, right)),
+        drums: table.get("drums").map(|list| {
+            if list.is_empty_list() {
+                list.error("the role names no drum: list some, or leave the key out for all");
+            }
+            each(list, |field| find_drum(program, field.text()?))
+        }),
+        addresses: table
+            .get("addresses")
+            .inspect(|list| warn_of_host_bits(*list))
+            .map(|list| each(list, block)),
+        token_file: table.read("token_file", Field::file).map(|path| context.resolve(path)),
     }
 }
 
-fn rights(list: Field<'_>) -> Vec<Right> {
-    let right = |(field, text): (Field<'_>, &str)| {
-        let found =
-            Right::ALL.into_iter().find(|right| right.name().eq_ignore_ascii_case(text.trim()));
-        field.read(|_| {
-            found.ok_or_else(|| {
-                format!(
-                    "there is no right `{text}`: {}",
-                    suggest(text, Right::ALL.map(Right::name))
-                )
-            })
-        })
-    };
-    list.texts(usize::MAX).into_iter().filter_map(right).collect()
+/// The good items of a list of text.
+fn each<T>(list: Field<'_>, parse: impl Fn(Field<'_>) -> Result<T, String>) -> Vec<T> {
+    list.texts(usize::MAX).into_iter().filter_map(|(field, _)| field.read(&parse)).collect()
 }
 
-fn drums(list: Field<'_>, program: &Program) -> Vec<DrumId> {
-    if list.is_empty_list() {
-        list.error("the role names no drum: list some, or leave the key out for all");
-    }
-    let drum = |(field, text): (Field<'_>, &str)| {
-        let known = program.charts.iter().map(|chart| &chart.name);
-        let found = program.find(&name::key(text.trim()));
-        field.read(|_| {
-            found.ok_or_else(|| format!("there is no drum `{text}`: {}", suggest(text, known)))
-        })
-    };
-    list.texts(usize::MAX).into_iter().filter_map(drum).collect()
+pub(super) fn right(field: Field<'_>) -> Result<Right, String> {
+    let text = field.text()?;
+    let found = Right::ALL.into_iter().find(|right| right.name().eq_ignore_ascii_case(text.trim()));
+    found.ok_or_else(|| {
+        format!("there is no right `{text}`: {}", suggest(text, Right::ALL.map(Right::name)))
+    })
 }
 
-fn blocks(table: Option<TomlTable<'_>>, key: &'static str) -> Option<Vec<IpNet>> {
-    let block = |(field, text): (Field<'_>, &str)| {
+/// An address or a block. An IPv4 one that is written as IPv6 is given as IPv4, as peers are.
+pub(super) fn block(field: Field<'_>) -> Result<IpNet, String> {
+    let text = field.text()?.trim();
+    let wrong = |_| {
+        format!("`{text}` is not an address or a block: write \"192.0.2.7\" or \"192.0.2.0/24\"")
+    };
+    let block = text
+        .parse::<IpNet>()
+        .or_else(|_| text.parse::<IpAddr>().map(IpNet::from))
+        .map_err(wrong)?;
+    Ok(match (block, block.addr().to_canonical(), block.prefix_len().checked_sub(96)) {
+        (IpNet::V6(_), IpAddr::V4(mapped), Some(prefix)) => {
+            Ipv4Net::new(mapped, prefix).map_or(block, IpNet::V4)
+        }
+        _ => block,
+    })
+}
+
+/// Warns of each block such as `192.0.2.7/24`, which was likely meant for one host.
+pub(super) fn warn_of_host_bits(list: Field<'_>) {
+    for (field, text) in list.texts(usize::MAX) {
         let text = text.trim();
-        let parsed = text.parse::<IpNet>().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-        let wrong = format!(
-            "`{text}` is not an address or a block: write \"192.0.2.7\" or \"192.0.2.0/24\""
-        );
-        let block = field.read(|_| parsed.map_err(|_| wrong))?;
-        if block != block.trunc() {
+        if let Some(block) = text.parse::<IpNet>().ok().filter(|block| *block != block.trunc()) {
             field.report.warn(
                 field.place,
-                format!("{key}: `{text}` stands for the whole of {}", block.trunc()),
+                format!("{}: `{text}` stands for the whole of {}", field.key, block.trunc()),
             );
         }
-        Some(match (block, block.addr().to_canonical(), block.prefix_len().checked_sub(96)) {
-            (IpNet::V6(_), IpAddr::V4(mapped), Some(prefix)) => {
-                Ipv4Net::new(mapped, prefix).map_or(block, IpNet::V4)
-            }
-            _ => block,
-        })
-    };
-    Some(table?.get(key)?.texts(usize::MAX).into_iter().filter_map(block).collect())
+    }
 }

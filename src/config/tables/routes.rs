@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::{entries, set};
-use crate::config::field::{Field, TomlTable};
+use crate::config::field::Field;
+use crate::config::keys::{self, Key};
 use crate::config::syntax::duration::SHORTEST;
 use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::{sheet, spelling};
@@ -52,8 +53,7 @@ pub struct OptionsDraft {
 }
 
 /// The `goto` of a step, or with `from` among the `keys`, of a drum. One table needs no brackets.
-pub fn read_gotos(owner: TomlTable<'_>, keys: &[&str]) -> Vec<GotoDraft> {
-    let Some(field) = owner.get("goto") else { return Vec::new() };
+pub fn read_gotos(field: Field<'_>, keys: &[Key]) -> Vec<GotoDraft> {
     let items = match field.text() {
         Ok(step) => {
             field.error(format_args!("say when it goes there, as in goto = {{ when = \"stop\", to = \"{step}\" }}, or use `next`"));
@@ -76,12 +76,8 @@ pub fn read_gotos(owner: TomlTable<'_>, keys: &[&str]) -> Vec<GotoDraft> {
 }
 
 /// A step's `next`: its entries that have a condition, and the step for when none is true.
-fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Unresolved>) {
-    let items = match step.get("next") {
-        None => Vec::new(),
-        Some(field) if field.is_list() => field.items(MAX_GOTOS),
-        Some(field) => vec![field],
-    };
+pub fn read_next(field: Field<'_>) -> (Vec<GotoDraft>, Option<Unresolved>) {
+    let items = if field.is_list() { field.items(MAX_GOTOS) } else { vec![field] };
     let mut choices = Vec::new();
     let mut otherwise = None;
     for item in items {
@@ -91,7 +87,7 @@ fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Unresolved>) {
             );
         } else if !item.is_table() {
             otherwise = Unresolved::read_or_number(item);
-        } else if let Some(table) = item.table(&["when", "to"]) {
+        } else if let Some(table) = item.table(keys::CHOICE) {
             let to = table.require("to", "\"Drain\"").and_then(Unresolved::read_or_number);
             match table.get("when") {
                 None => otherwise = to,
@@ -109,58 +105,44 @@ fn read_next(step: TomlTable<'_>) -> (Vec<GotoDraft>, Option<Unresolved>) {
 }
 
 impl OptionsDraft {
-    /// Those of a step's table, but for its entries.
-    pub fn read(step: TomlTable<'_>) -> Self {
-        let repeat = step.get("repeat").and_then(|field| field.table(&["from", "times"]));
-        let of_repeat =
-            |key, example| repeat?.require(key, example).and_then(Unresolved::read_or_number);
-        let end = step.get("end").filter(|field| field.read(Field::boolean) == Some(true));
-        let (choices, next) = read_next(step);
-        Self {
-            choices,
-            next,
-            on_resume: step.get("on_resume").and_then(Unresolved::read_or_number),
-            end: end.map(|field| Unresolved::new(field, "")),
-            gotos: read_gotos(step, &["when", "to"]),
-            on_timeout: step.get("on_timeout").and_then(Unresolved::read_or_number),
-            skip_when: step.get("skip_when").and_then(Unresolved::read),
-            repeat_from: of_repeat("from", "\"Rinse\""),
-            repeat_times: of_repeat("times", "3"),
-            set: step
-                .get("set")
-                .map(Field::members)
-                .unwrap_or_default()
-                .into_iter()
-                .filter_map(|field| {
-                    Some((field.key.to_owned(), Unresolved::read_or_number(field)?))
-                })
-                .collect(),
-            ..Self::default()
-        }
-    }
-
     /// Every expression in it. With none, the step needs no options.
     pub fn expressions(&self) -> impl Iterator<Item = &Unresolved> {
+        // Every field is named, so that a new one does not compile until it is counted here.
+        let Self {
+            choices,
+            next,
+            next_cell,
+            on_resume,
+            end,
+            gotos,
+            on_timeout,
+            skip_when,
+            repeat_from,
+            repeat_times,
+            entries,
+            set,
+            time,
+            timeout,
+            has_time: _,
+        } = self;
         let single = [
-            &self.next,
-            &self.next_cell,
-            &self.on_resume,
-            &self.end,
-            &self.on_timeout,
-            &self.skip_when,
-            &self.repeat_from,
-            &self.repeat_times,
-            &self.time,
-            &self.timeout,
+            next,
+            next_cell,
+            on_resume,
+            end,
+            on_timeout,
+            skip_when,
+            repeat_from,
+            repeat_times,
+            time,
+            timeout,
         ];
-        let settings = self.set.iter().map(|(_, written)| written);
-        let gotos = self.gotos.iter().chain(&self.choices).map(|goto| &goto.when);
         single
             .into_iter()
             .flatten()
-            .chain(gotos)
-            .chain(settings)
-            .chain(self.entries.iter().map(|(_, written)| written))
+            .chain(gotos.iter().chain(choices).map(|goto| &goto.when))
+            .chain(set.iter().map(|(_, written)| written))
+            .chain(entries.iter().map(|(_, written)| written))
     }
 
     /// Whether a step that has these is never blank.

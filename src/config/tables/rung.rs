@@ -1,6 +1,7 @@
 //! The `[[rung]]` tables.
 
 use crate::config::field::TomlTable;
+use crate::config::keys;
 use crate::config::scope::Scope;
 use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::usage::Driver;
@@ -23,9 +24,5 @@ pub fn read_all(root: &TomlTable<'_>, scope: &Scope, drivers: &mut Vec<Driver>) 
         });
         Some(Rung { when: when?, out, name: field.text().ok()?.trim().to_owned() })
     };
-    root.tables("rung", MAX_RUNGS, &["when", "out"])
-        .into_iter()
-        .enumerate()
-        .filter_map(read)
-        .collect()
+    root.tables("rung", MAX_RUNGS, keys::RUNG).into_iter().enumerate().filter_map(read).collect()
 }

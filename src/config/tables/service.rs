@@ -1,46 +1,22 @@
 //! The service's own tables: `modbus`, `engine`, `state`, `web`, `log`, `history` and `tls`.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use ipnet::IpNet;
+use serde::{Deserialize, Deserializer, Serialize};
 use tracing::level_filters::LevelFilter;
 
-use super::policy::Policy;
-use crate::config::field::{Field, TomlTable};
+use super::policy::{self, Policy, Right, Role};
+use crate::config::field::Field;
+use crate::config::layers::{Layers, strictly};
 use crate::config::syntax::duration::{LONGEST, SHORTEST};
 use crate::config::text::Context;
 use crate::engine::{Program, UnitId};
 
-const TABLES: [(&str, &[&str]); 7] = [
-    (
-        "modbus",
-        &[
-            "listen",
-            "secure_listen",
-            "allow",
-            "writers",
-            "max_connections",
-            "idle_timeout",
-            "default_unit",
-            "word_order",
-        ],
-    ),
-    ("engine", &["scan"]),
-    ("state", &["dir"]),
-    ("web", &["listen", "https", "hosts", "token_file", "may"]),
-    ("log", &["level", "format"]),
-    ("history", &HISTORY_KEYS),
-    ("tls", &TLS_KEYS),
-];
-
-/// Every table and key that the environment can override.
-pub fn keys() -> impl Iterator<Item = (&'static str, &'static str)> {
-    TABLES.into_iter().flat_map(|(table, keys)| keys.iter().map(move |key| (table, *key)))
-}
-
 /// Which half of a 32-bit value has the lower address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum WordOrder {
     /// The high half.
     HighFirst,
@@ -102,80 +78,149 @@ pub struct ServiceSettings {
     pub history: Option<HistorySettings>,
 }
 
-/// The default of `modbus.listen`.
-pub const DEFAULT_LISTEN: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 5020);
-
-pub fn read(root: &TomlTable<'_>, context: &Context<'_>, program: &Program) -> ServiceSettings {
-    let [modbus, engine, state, web, log, history, tls] =
-        TABLES.map(|(name, keys)| root.get(name).and_then(|it| it.table(keys)));
-    let units: Vec<UnitId> = program
-        .charts
-        .iter()
-        .map(|chart| chart.unit)
-        .chain(program.memory.as_ref().map(|it| it.unit))
-        .collect();
-    let default_unit = |field: Field<'_>| {
-        let id = field.integer(1..=247)?;
-        units
-            .iter()
-            .copied()
-            .find(|unit| unit.get() == id)
-            .ok_or(format!("no drum or memory has unit {id}"))
-    };
-    let word_orders = [("high-first", WordOrder::HighFirst), ("low-first", WordOrder::LowFirst)];
-    let levels = [
-        ("off", LevelFilter::OFF),
-        ("error", LevelFilter::ERROR),
-        ("warn", LevelFilter::WARN),
-        ("info", LevelFilter::INFO),
-        ("debug", LevelFilter::DEBUG),
-        ("trace", LevelFilter::TRACE),
-    ];
-    let formats = [("text", LogFormat::Text), ("json", LogFormat::Json)];
-    let listen = listen(root).unwrap_or(DEFAULT_LISTEN);
-    let secure_listen =
-        key(modbus, "secure_listen", |it| own_socket(it, &[("modbus.listen", Some(listen))]));
-    let taken = [("modbus.listen", Some(listen)), ("modbus.secure_listen", secure_listen)];
-    let https =
-        web.and_then(|web| web.get("https")).filter(|it| it.read(Field::boolean) == Some(true));
-    ServiceSettings {
-        listen,
-        secure_listen,
-        policy: Policy::read(root, [modbus, web], context, program),
-        max_connections: key(modbus, "max_connections", |it| it.integer(1..=10_000)).unwrap_or(256),
-        idle_timeout: key(modbus, "idle_timeout", |it| it.duration(SHORTEST..=LONGEST)),
-        default_unit: key(modbus, "default_unit", default_unit)
-            .or(units.first().copied().filter(|_| units.len() == 1)),
-        word_order: key(modbus, "word_order", |it| it.choice(&word_orders))
-            .unwrap_or(WordOrder::HighFirst),
-        scan: key(engine, "scan", |it| it.duration(SHORTEST..=Duration::from_millis(100)))
-            .unwrap_or(Duration::from_millis(10)),
-        state_dir: key(state, "dir", |it| it.file(context)).or_else(|| default_state_dir(context)),
-        web_listen: key(web, "listen", |it| own_socket(it, &taken)),
-        https: https.is_some(),
-        hosts: web.and_then(|web| web.get("hosts")).map(hosts),
-        tls: read_tls(tls, modbus.and_then(|modbus| modbus.get("secure_listen")), https, context),
-
-        history: history.map(read_history),
-        log: LogSettings {
-            level: key(log, "level", |it| it.choice(&levels)).unwrap_or(LevelFilter::INFO),
-            format: key(log, "format", |it| it.choice(&formats)).unwrap_or(LogFormat::Text),
-        },
-    }
+/// How much history is kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HistorySettings {
+    /// `history.keep`
+    pub keep: Duration,
+    /// `history.max_size`, in bytes.
+    pub max_size: u64,
 }
 
-/// `modbus.listen`, if it is there and good.
-pub fn listen(root: &TomlTable<'_>) -> Option<SocketAddr> {
-    key(root.get("modbus").and_then(Field::any_table), "listen", socket)
+/// The files of TLS.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TlsSettings {
+    /// `tls.certificate`
+    pub certificate: PathBuf,
+    /// `tls.key`
+    pub key: PathBuf,
+    /// `tls.clients`
+    pub clients: Option<PathBuf>,
+    /// `tls.revoked`
+    pub revoked: Option<PathBuf>,
 }
 
-fn key<'a, T>(
-    table: Option<TomlTable<'a>>,
-    key: &'static str,
-    parse: impl FnOnce(Field<'a>) -> Result<T, String>,
-) -> Option<T> {
-    table?.read(key, parse)
+/// The tables as serde reads them, once the layers are merged. Their keys and defaults are in
+/// `config/keys.rs`, and a key there that has no field here is an error.
+#[derive(Deserialize)]
+struct Tables {
+    modbus: ModbusTable,
+    engine: EngineTable,
+    #[serde(default)]
+    state: StateTable,
+    web: WebTable,
+    log: LogTable,
+    history: HistoryTable,
+    #[serde(default)]
+    tls: TlsTable,
 }
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ModbusTable {
+    listen: Socket,
+    secure_listen: Option<Socket>,
+    allow: Option<Vec<Block>>,
+    writers: Vec<Block>,
+    max_connections: Connections,
+    idle_timeout: Option<Timeout>,
+    default_unit: Option<Unit>,
+    word_order: Order,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct EngineTable {
+    scan: Scan,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StateTable {
+    dir: Option<FilePath>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct WebTable {
+    listen: Option<Socket>,
+    https: Switch,
+    hosts: Option<Vec<Host>>,
+    token_file: Option<FilePath>,
+    may: Vec<May>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LogTable {
+    level: Level,
+    format: Format,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct HistoryTable {
+    keep: Keep,
+    max_size: Size,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TlsTable {
+    certificate: Option<FilePath>,
+    key: Option<FilePath>,
+    clients: Option<FilePath>,
+    revoked: Option<FilePath>,
+}
+
+/// Declares types that deserialize only from what their parser takes.
+macro_rules! strict {
+    ($($name:ident($inner:ty) = $parse:expr;)*) => {$(
+        struct $name($inner);
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                strictly(deserializer, $parse).map(Self)
+            }
+        }
+    )*};
+}
+
+strict! {
+    Socket(SocketAddr) = socket;
+    Block(IpNet) = policy::block;
+    May(Right) = policy::right;
+    Host(String) = host;
+    Size(u64) = size;
+    FilePath(String) = |it| it.file().map(String::from);
+    Switch(bool) = |it| it.boolean();
+    Connections(usize) = |it| it.integer(1..=10_000);
+    Unit(UnitId) = super::memory::unit;
+    Timeout(Duration) = |it| it.duration(SHORTEST..=LONGEST);
+    Scan(Duration) = |it| it.duration(SHORTEST..=Duration::from_millis(100));
+    Keep(Duration) = |it| it.duration(Duration::from_mins(1)..=Duration::from_hours(24 * 36_500));
+    Order(WordOrder) = |it| it.choice(&[("high-first", WordOrder::HighFirst), ("low-first", WordOrder::LowFirst)]);
+    Format(LogFormat) = |it| it.choice(&[("text", LogFormat::Text), ("json", LogFormat::Json)]);
+    Level(LevelFilter) = |it| it.choice(&LEVELS);
+}
+
+const LEVELS: [(&str, LevelFilter); 6] = [
+    ("off", LevelFilter::OFF),
+    ("error", LevelFilter::ERROR),
+    ("warn", LevelFilter::WARN),
+    ("info", LevelFilter::INFO),
+    ("debug", LevelFilter::DEBUG),
+    ("trace", LevelFilter::TRACE),
+];
+
+const SIZES: [(&str, u64); 6] = [
+    ("kB", 1_000),
+    ("MB", 1_000_000),
+    ("GB", 1_000_000_000),
+    ("KiB", 1 << 10),
+    ("MiB", 1 << 20),
+    ("GiB", 1 << 30),
+];
 
 fn socket(field: Field<'_>) -> Result<SocketAddr, String> {
     let text = field.text()?;
@@ -187,33 +232,163 @@ fn socket(field: Field<'_>) -> Result<SocketAddr, String> {
     text.trim().parse().map_err(|_| wrong())
 }
 
-/// An address that none of `taken` has.
-fn own_socket(
-    field: Field<'_>,
-    taken: &[(&str, Option<SocketAddr>)],
-) -> Result<SocketAddr, String> {
-    let address = socket(field)?;
-    match taken.iter().find(|(_, other)| *other == Some(address) && address.port() != 0) {
-        Some((key, _)) => {
-            Err(format!("{address} is already {key}: use another port, such as 5080"))
-        }
-        None => Ok(address),
+fn host(field: Field<'_>) -> Result<String, String> {
+    let text = field.text()?;
+    let name = text.trim().trim_end_matches('.').to_ascii_lowercase();
+    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)) {
+        return Err(format!(
+            "`{text}` is not a host name: write one such as \"drumd.plant.example\", with no port"
+        ));
     }
+    Ok(name)
 }
 
-fn hosts(list: Field<'_>) -> Vec<String> {
-    let host = |(field, text): (Field<'_>, &str)| {
-        let name = text.trim().trim_end_matches('.').to_ascii_lowercase();
-        let is_name = !name.is_empty()
-            && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
-        let wrong = || {
-            format!(
-                "`{text}` is not a host name: write one such as \"drumd.plant.example\", with no port"
-            )
-        };
-        field.read(|_| is_name.then_some(name).ok_or_else(wrong))
+fn size(field: Field<'_>) -> Result<u64, String> {
+    let wrong = || "expected a size from \"1MB\" to \"1000GB\", with its unit".to_owned();
+    let text = field.text().map_err(|_| wrong())?.trim();
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let unit = SIZES.iter().find(|(unit, _)| unit.eq_ignore_ascii_case(&text[number.len()..]));
+    let bytes = unit
+        .zip(number.trim().parse::<f64>().ok())
+        .map(|((_, bytes), count)| count * *bytes as f64);
+    bytes.filter(|bytes| (1e6..=1e12).contains(bytes)).map(|bytes| bytes as u64).ok_or_else(wrong)
+}
+
+/// Reads the tables, and checks what shows only with several keys together.
+pub fn read(
+    layers: Layers<'_>,
+    context: &Context<'_>,
+    program: &Program,
+) -> Option<ServiceSettings> {
+    let merged = layers.deserialize().map_err(|error| error.to_string());
+    let Tables { modbus, engine, state, web, log, history, tls } =
+        layers.file.report().check(layers.file.place(), merged)?;
+
+    let mut taken = vec![("modbus.listen", modbus.listen.0)];
+    let secure_listen =
+        own_socket(modbus.secure_listen, layers.get("modbus", "secure_listen"), &taken);
+    taken.extend(secure_listen.map(|address| ("modbus.secure_listen", address)));
+
+    let drums = program.charts.iter().map(|chart| chart.unit);
+    let units: Vec<UnitId> =
+        drums.chain(program.memory.as_ref().map(|memory| memory.unit)).collect();
+    let default_unit = modbus.default_unit.map(|Unit(id)| id);
+    if let Some((id, field)) =
+        default_unit.filter(|id| !units.contains(id)).zip(layers.get("modbus", "default_unit"))
+    {
+        field.error(format_args!("no drum or memory has unit {id}"));
+    }
+
+    ["allow", "writers"]
+        .into_iter()
+        .filter_map(|key| layers.get("modbus", key))
+        .for_each(policy::warn_of_host_bits);
+    let blocks = |list: Vec<Block>| list.into_iter().map(|Block(block)| block).collect();
+    let web_role = Role {
+        may: web.may.into_iter().map(|May(right)| right).collect(),
+        token_file: resolve(web.token_file, layers.variable("web", "token_file"), context),
+        ..Role::default()
     };
-    list.texts(usize::MAX).into_iter().filter_map(host).collect()
+
+    Some(ServiceSettings {
+        listen: modbus.listen.0,
+        secure_listen,
+        policy: Policy::read(
+            layers.file,
+            modbus.allow.map(blocks),
+            blocks(modbus.writers),
+            web_role,
+            context,
+            program,
+        ),
+        max_connections: modbus.max_connections.0,
+        idle_timeout: modbus.idle_timeout.map(|Timeout(time)| time),
+        default_unit: default_unit.or(units.first().copied().filter(|_| units.len() == 1)),
+        word_order: modbus.word_order.0,
+        scan: engine.scan.0,
+        state_dir: resolve(state.dir, layers.variable("state", "dir"), context)
+            .or_else(|| default_state_dir(context)),
+        web_listen: own_socket(web.listen, layers.get("web", "listen"), &taken),
+        https: web.https.0,
+        hosts: web.hosts.map(|hosts| hosts.into_iter().map(|Host(name)| name).collect()),
+        tls: read_tls(tls, web.https.0, layers, context),
+        history: layers
+            .table("history")
+            .map(|_| HistorySettings { keep: history.keep.0, max_size: history.max_size.0 }),
+        log: LogSettings { level: log.level.0, format: log.format.0 },
+    })
+}
+
+/// `modbus.listen`, if it is there and good. With `is_unset`, the default will do.
+pub fn listen(layers: Layers<'_>, is_unset: bool) -> Option<SocketAddr> {
+    let given = layers.get("modbus", "listen").and_then(|field| socket(field).ok());
+    given
+        .or_else(|| Some(layers.deserialize::<Tables>().ok().filter(|_| is_unset)?.modbus.listen.0))
+}
+
+/// An address, unless one of `taken` has it.
+fn own_socket(
+    address: Option<Socket>,
+    field: Option<Field<'_>>,
+    taken: &[(&str, SocketAddr)],
+) -> Option<SocketAddr> {
+    let Socket(address) = address?;
+    field?.read(|_| {
+        match taken.iter().find(|(_, other)| *other == address && address.port() != 0) {
+            Some((key, _)) => {
+                Err(format!("{address} is already {key}: use another port, such as 5080"))
+            }
+            None => Ok(address),
+        }
+    })
+}
+
+/// A path starts from the file's folder, or from the current one if a variable gave it.
+fn resolve(
+    path: Option<FilePath>,
+    variable: Option<Field<'_>>,
+    context: &Context<'_>,
+) -> Option<PathBuf> {
+    path.map(|FilePath(path)| if variable.is_some() { path.into() } else { context.resolve(&path) })
+}
+
+/// The `tls` table, which `secure_listen` and `https` need if they are in use.
+fn read_tls(
+    tls: TlsTable,
+    is_https: bool,
+    layers: Layers<'_>,
+    context: &Context<'_>,
+) -> Option<TlsSettings> {
+    let secure_listen = layers.get("modbus", "secure_listen");
+    let https = layers.get("web", "https").filter(|_| is_https);
+    let Some(table) = layers.table("tls") else {
+        for user in secure_listen.into_iter().chain(https) {
+            user.error("it needs a [tls] table, with a certificate and a key");
+        }
+        return None;
+    };
+    if secure_listen.is_none() && https.is_none() {
+        table
+            .report()
+            .warn(table.place(), "tls: nothing uses it: set modbus.secure_listen or web.https");
+    }
+    let require = |key: &'static str, example: &str| {
+        layers.get("tls", key).or_else(|| table.require(key, example))
+    };
+    require("certificate", "\"drumd.crt\"");
+    require("key", "\"drumd.key\"");
+    if secure_listen.is_some() || layers.get("tls", "revoked").is_some() {
+        require("clients", "\"plant-ca.crt\"");
+    }
+    let file = |path: Option<FilePath>, key: &'static str| {
+        resolve(path, layers.variable("tls", key), context)
+    };
+    Some(TlsSettings {
+        certificate: file(tls.certificate, "certificate")?,
+        key: file(tls.key, "key")?,
+        clients: file(tls.clients, "clients"),
+        revoked: file(tls.revoked, "revoked"),
+    })
 }
 
 fn default_state_dir(context: &Context<'_>) -> Option<PathBuf> {
@@ -233,89 +408,4 @@ fn default_state_dir(context: &Context<'_>) -> Option<PathBuf> {
         .filter(|path| path.is_absolute())
         .or_else(home)?;
     Some(base.join("drumd").join(context.path.file_stem()?))
-}
-
-pub const HISTORY_KEYS: [&str; 2] = ["keep", "max_size"];
-const DAY: Duration = Duration::from_hours(24);
-const SIZES: [(&str, u64); 6] = [
-    ("kB", 1_000),
-    ("MB", 1_000_000),
-    ("GB", 1_000_000_000),
-    ("KiB", 1 << 10),
-    ("MiB", 1 << 20),
-    ("GiB", 1 << 30),
-];
-
-/// How much history is kept.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct HistorySettings {
-    /// `history.keep`
-    pub keep: Duration,
-    /// `history.max_size`, in bytes.
-    pub max_size: u64,
-}
-
-fn read_history(table: TomlTable<'_>) -> HistorySettings {
-    let keep = table.read("keep", |field| field.duration(Duration::from_mins(1)..=36_500 * DAY));
-    HistorySettings {
-        keep: keep.unwrap_or(30 * DAY),
-        max_size: table.read("max_size", size).unwrap_or(256_000_000),
-    }
-}
-
-fn size(field: Field<'_>) -> Result<u64, String> {
-    let wrong = || "expected a size from \"1MB\" to \"1000GB\", with its unit".to_owned();
-    let text = field.text().map_err(|_| wrong())?.trim();
-    let number = text.trim_end_matches(char::is_alphabetic);
-    let unit = SIZES.iter().find(|(unit, _)| unit.eq_ignore_ascii_case(&text[number.len()..]));
-    let bytes = unit
-        .zip(number.trim().parse::<f64>().ok())
-        .map(|((_, bytes), count)| count * *bytes as f64);
-    bytes.filter(|bytes| (1e6..=1e12).contains(bytes)).map(|bytes| bytes as u64).ok_or_else(wrong)
-}
-
-pub const TLS_KEYS: [&str; 4] = ["certificate", "key", "clients", "revoked"];
-
-/// The files of TLS.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct TlsSettings {
-    /// `tls.certificate`
-    pub certificate: PathBuf,
-    /// `tls.key`
-    pub key: PathBuf,
-    /// `tls.clients`
-    pub clients: Option<PathBuf>,
-    /// `tls.revoked`
-    pub revoked: Option<PathBuf>,
-}
-
-/// Reads the table, which `secure_listen` and `https` need if they are in use.
-fn read_tls(
-    table: Option<TomlTable<'_>>,
-    secure_listen: Option<Field<'_>>,
-    https: Option<Field<'_>>,
-    context: &Context<'_>,
-) -> Option<TlsSettings> {
-    let Some(table) = table else {
-        for user in secure_listen.into_iter().chain(https) {
-            user.error("it needs a [tls] table, with a certificate and a key");
-        }
-        return None;
-    };
-    if secure_listen.is_none() && https.is_none() {
-        table
-            .report()
-            .warn(table.place(), "tls: nothing uses it: set modbus.secure_listen or web.https");
-    }
-    let file = |field: Option<Field<'_>>| field?.read(|field| field.file(context));
-    let needs_clients = secure_listen.is_some() || table.get("revoked").is_some();
-    let certificate = file(table.require("certificate", "\"drumd.crt\""));
-    let key = file(table.require("key", "\"drumd.key\""));
-    let clients = file(if needs_clients {
-        table.require("clients", "\"plant-ca.crt\"")
-    } else {
-        table.get("clients")
-    });
-    let revoked = file(table.get("revoked"));
-    Some(TlsSettings { certificate: certificate?, key: key?, clients, revoked })
 }

@@ -4,19 +4,14 @@ use std::time::Duration;
 
 use super::bank::{self, Declaration};
 use super::entries;
-use super::routes::OptionsDraft;
+use super::routes::{self, OptionsDraft};
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys::{self, StepKey};
 use crate::config::layout::{Content, Layout};
 use crate::config::report::{Place, Report};
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::config::unresolved::Unresolved;
 use crate::engine::{Kind, MAX_COUNTS, MAX_STEPS, Pattern, Step, Word};
-
-#[rustfmt::skip]
-const KEYS: [&str; 17] = [
-    "name", "time", "counts", "event", "timeout", "on", "pattern", "mask", "time_at",
-    "next", "end", "goto", "on_timeout", "skip_when", "repeat", "set", "on_resume",
-];
 
 /// How long a step is, as it was written.
 #[derive(Clone, Copy, Debug)]
@@ -68,61 +63,82 @@ pub fn read<'a>(
     outputs: &[Declaration],
     has_parameters: bool,
 ) -> Vec<StepDraft<'a>> {
-    let within_outputs = |field: Field<'_>| {
-        let bits = field.bits()?;
-        match bits.checked_ilog2() {
-            Some(bit) if bit as usize >= outputs.len() => Err(format!(
-                "{bits:#06X} sets bit {bit}, beyond the drum's {} outputs (the first is bit 0)",
-                outputs.len()
-            )),
-            _ => Ok(Pattern::new(bits)),
+    let items = drum.get("steps").map(|steps| steps.items(MAX_STEPS.into())).unwrap_or_default();
+    items.into_iter().map(|item| read_step(item, outputs, has_parameters)).collect()
+}
+
+fn read_step<'a>(item: Field<'a>, outputs: &[Declaration], has_parameters: bool) -> StepDraft<'a> {
+    let mut step = StepDraft::blank(item.place);
+    let Some(table) = item.table(keys::STEP) else { return step };
+    table.either("time", "counts");
+    table.either("on", "pattern");
+
+    let mut options = OptionsDraft::default();
+    for &key in StepKey::ALL {
+        let Some(field) = table.get(key.key().name) else { continue };
+        let duration = |least: Duration| field.read(|field| field.duration(least..=LONGEST));
+        let is_formula = || field.text().is_ok_and(|text| is_formula(text, has_parameters));
+        options.has_time |= matches!(key, StepKey::Time | StepKey::Counts | StepKey::TimeAt);
+        match key {
+            StepKey::Name => step.name = field.read(Field::text).unwrap_or_default().to_owned(),
+            StepKey::Time if is_formula() => options.time = Unresolved::read(field),
+            StepKey::Time => step.length = duration(Duration::ZERO).map(Length::Time),
+            StepKey::Counts => {
+                let counts = field.read(|field| field.constant(0..=MAX_COUNTS));
+                step.length = step.length.or(counts.map(Length::Counts));
+            }
+            StepKey::Event => step.event = Unresolved::read(field),
+            StepKey::Timeout if is_formula() => options.timeout = Unresolved::read(field),
+            StepKey::Timeout => step.timeout = duration(SHORTEST),
+            StepKey::On => step.pattern = read_on(field, outputs, &mut options),
+            StepKey::Pattern => {
+                step.pattern = step.pattern
+                    | field.read(|field| pattern(field, outputs.len())).unwrap_or_default()
+            }
+            StepKey::Mask => {
+                step.mask = field.read(Field::bits).map(|bits| (Pattern::new(bits), field.place))
+            }
+            StepKey::TimeAt => step.time_at = Some(field),
+            StepKey::Next => (options.choices, options.next) = routes::read_next(field),
+            StepKey::End => {
+                options.end =
+                    (field.read(Field::boolean) == Some(true)).then(|| Unresolved::new(field, ""))
+            }
+            StepKey::Goto => options.gotos = routes::read_gotos(field, keys::GOTO),
+            StepKey::OnTimeout => options.on_timeout = Unresolved::read_or_number(field),
+            StepKey::SkipWhen => options.skip_when = Unresolved::read(field),
+            StepKey::Repeat => {
+                let Some(repeat) = field.table(keys::REPEAT) else { continue };
+                options.repeat_from =
+                    repeat.require("from", "\"Rinse\"").and_then(Unresolved::read_or_number);
+                options.repeat_times =
+                    repeat.require("times", "3").and_then(Unresolved::read_or_number);
+            }
+            StepKey::Set => {
+                let given = |field: Field<'_>| {
+                    Some((field.key.to_owned(), Unresolved::read_or_number(field)?))
+                };
+                options.set = field.members().into_iter().filter_map(given).collect();
+            }
+            StepKey::OnResume => options.on_resume = Unresolved::read_or_number(field),
         }
-    };
-    let step = |item: Field<'a>| {
-        let Some(table) = item.table(&KEYS) else { return StepDraft::blank(item.place) };
-        table.either("time", "counts");
-        table.either("on", "pattern");
-        let mut options = OptionsDraft::read(table);
-        let duration = |key: &'static str, least: Duration, formula: &mut Option<Unresolved>| {
-            let field = table.get(key)?;
-            *formula = field
-                .text()
-                .ok()
-                .filter(|it| is_formula(it, has_parameters))
-                .map(|it| Unresolved::new(field, it));
-            formula.is_none().then(|| field.read(|field| field.duration(least..=LONGEST)))?
-        };
-        let time = duration("time", Duration::ZERO, &mut options.time).map(Length::Time);
-        let timeout = duration("timeout", SHORTEST, &mut options.timeout);
-        options.has_time =
-            ["time", "counts", "time_at"].into_iter().any(|key| table.get(key).is_some());
-        if let Some(field) = table.get("time_at").filter(|_| options.time.is_some()) {
-            field.error("a time that parameters give has no place in memory: remove this");
-        }
-        let counts =
-            table.read("counts", |field| field.constant(0..=MAX_COUNTS)).map(Length::Counts);
-        let on = read_on(table, outputs, &mut options);
-        let has_options = options.expressions().next().is_some();
-        StepDraft {
-            place: item.place,
-            options: has_options.then(|| Box::new(options)),
-            name: table.read("name", Field::text).unwrap_or_default().to_owned(),
-            length: time.or(counts),
-            event: table.get("event").and_then(Unresolved::read),
-            timeout,
-            pattern: on | table.read("pattern", within_outputs).unwrap_or_default(),
-            mask: table
-                .get("mask")
-                .and_then(|field| Some((Pattern::new(field.read(Field::bits)?), field.place))),
-            time_at: table.get("time_at"),
-        }
-    };
-    drum.get("steps")
-        .map(|steps| steps.items(MAX_STEPS.into()))
-        .unwrap_or_default()
-        .into_iter()
-        .map(step)
-        .collect()
+    }
+    if let Some(field) = step.time_at.filter(|_| options.time.is_some()) {
+        field.error("a time that parameters give has no place in memory: remove this");
+    }
+    let has_options = options.expressions().next().is_some();
+    StepDraft { options: has_options.then(|| Box::new(options)), ..step }
+}
+
+/// The bits of `pattern`, on a drum with `width` outputs.
+fn pattern(field: Field<'_>, width: usize) -> Result<Pattern, String> {
+    let bits = field.bits()?;
+    match bits.checked_ilog2() {
+        Some(bit) if bit as usize >= width => Err(format!(
+            "{bits:#06X} sets bit {bit}, beyond the drum's {width} outputs (the first is bit 0)"
+        )),
+        _ => Ok(Pattern::new(bits)),
+    }
 }
 
 /// Whether a time is to be read as an expression, and not as a duration that may be misspelled.
@@ -140,9 +156,9 @@ pub fn is_formula(text: &str, has_parameters: bool) -> bool {
 }
 
 /// The outputs that `on` names plainly. Those with a time or a condition go to `options`.
-fn read_on(step: TomlTable<'_>, outputs: &[Declaration], options: &mut OptionsDraft) -> Pattern {
+fn read_on(list: Field<'_>, outputs: &[Declaration], options: &mut OptionsDraft) -> Pattern {
     let mut pattern = Pattern::NONE;
-    for (field, text) in step.texts("on", usize::MAX) {
+    for (field, text) in list.texts(usize::MAX) {
         let parts =
             text.trim().split_once(char::is_whitespace).map(|(name, rest)| (name, rest.trim()));
         let is_output = |name: &str| outputs.iter().any(|it| it.name.eq_ignore_ascii_case(name));

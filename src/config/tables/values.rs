@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::bank::{self, Declaration};
 use crate::config::field::{Field, TomlTable};
 use crate::config::hint::suggest;
+use crate::config::keys;
 use crate::config::layout::Layout;
 use crate::config::syntax::duration::{self, LONGEST};
 use crate::config::syntax::name;
@@ -24,7 +25,7 @@ pub struct ValueDrafts {
 impl ValueDrafts {
     pub fn read(drum: TomlTable<'_>, layout: &mut Layout) -> Self {
         let mut values = Self::default();
-        for table in drum.tables("readings", MAX_VALUES, &["name", "unit", "decimals"]) {
+        for table in drum.tables("readings", MAX_VALUES, keys::VALUE) {
             values.add(
                 table,
                 "\"temp\"",
@@ -33,20 +34,16 @@ impl ValueDrafts {
                 layout,
             );
         }
-        for table in
-            drum.tables("setpoints", MAX_VALUES, &["name", "unit", "decimals", "range", "safe"])
-        {
+        for table in drum.tables("setpoints", MAX_VALUES, keys::SETPOINT) {
             values.add(table, "\"speed\"", Source::Setpoint, setpoint(table), layout);
         }
-        for table in
-            drum.tables("parameters", MAX_VALUES, &["name", "unit", "decimals", "range", "default"])
-        {
+        for table in drum.tables("parameters", MAX_VALUES, keys::PARAMETER) {
             let parameter = parameter(table);
             let source =
                 if parameter.0 == Measure::Switch { Source::Switch } else { Source::Parameter };
             values.add(table, "\"soak\"", source, parameter, layout);
         }
-        for table in drum.tables("variables", MAX_VALUES, &["name", "unit", "decimals"]) {
+        for table in drum.tables("variables", MAX_VALUES, keys::VALUE) {
             let range = (f32::MIN.into(), f32::MAX.into());
             values.add(table, "\"tare\"", Source::Variable, (Measure::Number, range, 0.0), layout);
         }
@@ -199,7 +196,7 @@ fn range(field: Field<'_>, measure: Measure) -> Option<(f64, f64)> {
 /// Reads the recipes, and makes the first one active.
 pub fn read_recipes(drum: TomlTable<'_>, parameters: &[Value], layout: &mut Layout) -> Recipes {
     let mut all: Vec<Recipe> = Vec::new();
-    for table in drum.tables("recipes", MAX_VALUES, &["name", "values"]) {
+    for table in drum.tables("recipes", MAX_VALUES, keys::RECIPE) {
         let unique = |field: Field<'_>| match name::parse(field.text()?)? {
             name if all.iter().any(|other| name::key(&other.name) == name::key(name)) => {
                 Err(format!("there is already a recipe `{name}`: rename one"))

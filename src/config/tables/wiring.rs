@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::coding::{self, Coding};
 use crate::config::field::{Field, TomlTable};
+use crate::config::keys;
 use crate::config::report::Place;
 use crate::config::scope::Scope;
 use crate::config::usage::Driver;
@@ -134,13 +135,12 @@ pub fn read(
             "the device has nothing to exchange: give it a `read` or a `write` block",
         );
     }
-    let keys = [&["table", "at", "to", "type"][..], &coding::KEYS, &coding::READ_KEYS].concat();
-    let blocks = device.tables("read", MAX_BLOCKS, &keys).into_iter();
+
+    let blocks = device.tables("read", MAX_BLOCKS, keys::READ).into_iter();
     let reads = blocks.filter_map(|block| read_block(block, name, scope, drivers)).collect();
 
-    let keys = [&["table", "at", "from", "single", "type"][..], &coding::KEYS].concat();
     let mut writes: Vec<WriteBlock> = Vec::new();
-    for table in device.tables("write", MAX_BLOCKS, &keys) {
+    for table in device.tables("write", MAX_BLOCKS, keys::WRITE) {
         let Some(block) = write_block(table, scope) else { continue };
         let overlaps = |other: &&WriteBlock| {
             let own = block.span();

@@ -160,30 +160,73 @@ impl Step {
 }
 
 impl StepOptions {
+    // Each of these names every field, so that a new one does not compile until it has been thought of.
+
     /// Whether it says anything of where the step goes.
     pub fn has_route(&self) -> bool {
-        self.onward != Onward::Following
-            || !self.choices.is_empty()
-            || self.on_resume.is_some()
-            || !self.gotos.is_empty()
-            || self.on_timeout.is_some()
-            || self.skip_when.is_some()
-            || self.repeat.is_some()
+        let Self {
+            choices,
+            onward,
+            on_resume,
+            gotos,
+            on_timeout,
+            skip_when,
+            repeat,
+            assignments: _,
+            entries: _,
+            setpoint_rules: _,
+            time: _,
+            timeout: _,
+        } = self;
+        *onward != Onward::Following
+            || !choices.is_empty()
+            || !gotos.is_empty()
+            || on_resume.is_some()
+            || on_timeout.is_some()
+            || skip_when.is_some()
+            || repeat.is_some()
     }
 
-    /// Every formula in it, outside its conditions.
+    /// Every formula in it, outside its conditions. The drum is solved again when one of them changes.
     pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
-        let times = self.time.iter().chain(&self.timeout).map(|quantity| &quantity.formula);
+        let Self {
+            time,
+            timeout,
+            entries,
+            setpoint_rules,
+            assignments,
+            choices: _,
+            onward: _,
+            on_resume: _,
+            gotos: _,
+            on_timeout: _,
+            skip_when: _,
+            repeat: _,
+        } = self;
+        let times = time.iter().chain(timeout).map(|quantity| &quantity.formula);
         times
-            .chain(self.entries.iter().flat_map(Entry::times))
-            .chain(self.setpoint_rules.iter().flat_map(SetpointRule::formulas))
-            .chain(self.assignments.iter().map(|it| &it.value.formula))
+            .chain(entries.iter().flat_map(Entry::times))
+            .chain(setpoint_rules.iter().flat_map(SetpointRule::formulas))
+            .chain(assignments.iter().map(|it| &it.value.formula))
     }
 
-    /// Every condition in it.
+    /// Every condition in it. The drum is solved again when one of them changes.
     pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
-        let gotos = self.gotos.iter().chain(&self.choices).map(|goto| &goto.when);
-        let entries = self.entries.iter().filter_map(|entry| entry.when.as_ref());
-        gotos.chain(&self.skip_when).chain(entries)
+        let Self {
+            gotos,
+            choices,
+            skip_when,
+            entries,
+            onward: _,
+            on_resume: _,
+            assignments: _,
+            on_timeout: _,
+            repeat: _,
+            setpoint_rules: _,
+            time: _,
+            timeout: _,
+        } = self;
+        let gotos = gotos.iter().chain(choices).map(|goto| &goto.when);
+        gotos.chain(skip_when).chain(entries.iter().filter_map(|entry| entry.when.as_ref()))
     }
 }
