@@ -38,7 +38,7 @@ pub use self::scope::{Scope, Sort, find_drum};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::shape::digest_of_names;
 pub use self::tables::device::{
-    Device, InitWrite, ReadBlock, RemoteTable, Tolerance, WriteBlock, round,
+    Device, InitWrite, ModbusTable, ReadBlock, Tolerance, WriteBlock, round,
 };
 use self::tables::drum::DrumDraft;
 pub use self::tables::line::{Framing, Line, Parity, Serial};

@@ -1,7 +1,8 @@
 //! Keeps the tables of docs/modbus.md equal to the map.
 
 use super::layout::{COILS, MapRow, REGISTERS, WordItem};
-use super::{BitTable, memory};
+use super::memory;
+use crate::config::ModbusTable;
 use crate::engine::plc;
 
 fn table<Item>(
@@ -39,7 +40,7 @@ fn formula(entry: &MapRow<WordItem>) -> Option<String> {
 fn points() -> String {
     let mut text =
         "| Type | Table | Base | Last | Also the words from |\n|---|---|---|---|---|\n".to_owned();
-    for (table, name) in [(BitTable::DiscreteInputs, "discrete input"), (BitTable::Coils, "coil")] {
+    for (table, name) in [(ModbusTable::Discrete, "discrete input"), (ModbusTable::Coil, "coil")] {
         for (area, base) in memory::areas(table) {
             let prefix = area.prefix;
             let words = plc::word_name(area.words);

@@ -2,15 +2,17 @@
 
 use std::ops::Range;
 
-use super::{BitTable, span};
+use super::span;
+use crate::config::ModbusTable;
 use crate::engine::plc::{self, Area};
 use crate::engine::{Bit, Command, Engine, Refusal, Signal, Word};
 
 /// The types of point in a table, each with its first address. They follow on with no gaps.
-pub fn areas(table: BitTable) -> &'static [(Area, u16)] {
+pub fn areas(table: ModbusTable) -> &'static [(Area, u16)] {
     match table {
-        BitTable::DiscreteInputs => &[(plc::GX, 0), (plc::X, 2048), (plc::SP, 3072)],
-        BitTable::Coils => &[
+        ModbusTable::Discrete => &[(plc::GX, 0), (plc::X, 2048), (plc::SP, 3072)],
+        ModbusTable::Holding | ModbusTable::Input => &[],
+        ModbusTable::Coil => &[
             (plc::GY, 0),
             (plc::Y, 2048),
             (plc::C, 3072),
@@ -22,14 +24,14 @@ pub fn areas(table: BitTable) -> &'static [(Area, u16)] {
 }
 
 /// The table and address of a point.
-pub fn address_of(bit: Bit) -> Option<(BitTable, u16)> {
-    [BitTable::Coils, BitTable::DiscreteInputs].into_iter().find_map(|table| {
+pub fn address_of(bit: Bit) -> Option<(ModbusTable, u16)> {
+    [ModbusTable::Coil, ModbusTable::Discrete].into_iter().find_map(|table| {
         areas(table).iter().find_map(|(area, base)| Some((table, base + area.number(bit)?)))
     })
 }
 
 fn points(
-    table: BitTable,
+    table: ModbusTable,
     address: u16,
     count: usize,
 ) -> Result<impl Iterator<Item = Bit>, Refusal> {
@@ -43,7 +45,7 @@ fn points(
 
 pub fn read_bits(
     engine: &Engine,
-    table: BitTable,
+    table: ModbusTable,
     address: u16,
     count: usize,
 ) -> Result<Vec<bool>, Refusal> {
@@ -55,7 +57,7 @@ pub fn read_words(engine: &Engine, addresses: Range<usize>) -> Vec<u16> {
 }
 
 pub fn write_bits(address: u16, values: &[bool]) -> Result<Vec<Command>, Refusal> {
-    Ok(points(BitTable::Coils, address, values.len())?
+    Ok(points(ModbusTable::Coil, address, values.len())?
         .zip(values)
         .map(|(bit, &on)| Command::point(bit, on))
         .collect())

@@ -18,14 +18,14 @@ use std::ops::Range;
 pub use self::layout::Access;
 pub use self::value::join;
 use self::writes::ModbusWrite;
-use crate::config::{Config, WordOrder};
+use crate::config::{Config, ModbusTable, WordOrder};
 use crate::engine::{Command, DrumId, Engine, ErrorKind, Program, Refusal, Word, plc};
 
 impl Map<'_> {
     /// Reads `count` bits.
     pub fn read_bits(
         self,
-        table: BitTable,
+        table: ModbusTable,
         address: u16,
         count: u16,
     ) -> Result<Vec<bool>, Refusal> {
@@ -146,15 +146,6 @@ impl Units {
     pub fn get(&self, id: u8) -> Option<Unit> {
         self.0[usize::from(id)]
     }
-}
-
-/// One of the two tables of bits. On a drum they are the same.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BitTable {
-    /// FC1, FC5 and FC15.
-    Coils,
-    /// FC2.
-    DiscreteInputs,
 }
 
 /// One unit of an engine, at one instant.

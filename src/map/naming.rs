@@ -1,9 +1,10 @@
 //! The names of `drumd get` and `drumd set`: every tag, and every name that a script can write.
 
 use super::layout::{Access, BitItem, WordItem};
-use super::tag::{Form, ModbusTable, Tag, Type};
+use super::tag::{Form, Tag, Type};
 use super::writes::{self, ModbusWrite, coil, register};
-use super::{BitTable, Unit, memory};
+use super::{Unit, memory};
+use crate::config::ModbusTable;
 use crate::config::syntax::name;
 use crate::config::syntax::point::Address;
 use crate::config::{Control, Scope, Sort, Target, WordOrder, suggest};
@@ -64,7 +65,7 @@ impl TagLookup<'_> {
             .encode(value, self.word_order)
             .map_err(|why| if target.is_ok() { mistake } else { why })?;
         let write = match tag.table {
-            ModbusTable::Holding => ModbusWrite::Registers(tag.address, cells),
+            ModbusTable::Holding | ModbusTable::Input => ModbusWrite::Registers(tag.address, cells),
             ModbusTable::Coil | ModbusTable::Discrete => {
                 ModbusWrite::Coil(tag.address, cells == [1])
             }
@@ -116,10 +117,7 @@ fn place(target: Target) -> (ModbusTable, u16) {
         Target::Drum(_, control) => control,
         Target::Memory(Address::Word(at)) => return (ModbusTable::Holding, at.index() as u16),
         Target::Memory(Address::Point(point)) => {
-            return match memory::address_of(point).unwrap_or((BitTable::Coils, u16::MAX)) {
-                (BitTable::Coils, address) => (ModbusTable::Coil, address),
-                (BitTable::DiscreteInputs, address) => (ModbusTable::Discrete, address),
-            };
+            return memory::address_of(point).unwrap_or((ModbusTable::Coil, u16::MAX));
         }
     };
     match control {

@@ -7,35 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::layout::Access;
 use super::value::{join, split};
 use crate::config::syntax::duration;
-use crate::config::{self, WordOrder};
+use crate::config::{self, ModbusTable, WordOrder};
 use crate::engine::plc;
-
-/// A Modbus table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum ModbusTable {
-    Coil,
-    Discrete,
-    Holding,
-}
-
-impl ModbusTable {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Coil => "coil",
-            Self::Discrete => "discrete",
-            Self::Holding => "holding",
-        }
-    }
-
-    /// The first digit of a reference.
-    pub fn digit(self) -> u8 {
-        match self {
-            Self::Coil => 0,
-            Self::Discrete => 1,
-            Self::Holding => 4,
-        }
-    }
-}
 
 /// How a value is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::layout::{Access, BitItem, COILS, MapRow, REGISTERS, StatusBit, WordItem};
-use super::tag::{Form, ModbusTable, Tag, Type};
-use super::{BitTable, Unit, memory};
+use super::tag::{Form, Tag, Type};
+use super::{Unit, memory};
+use crate::config::ModbusTable;
 use crate::engine::{
     Chart, CounterWord, MAX_STEPS, Measure, Memory, Program, Signal, Value, Word, plc,
 };
@@ -258,11 +259,8 @@ fn point_tags(program: &Program, memory: &Memory) -> Vec<Tag> {
     );
     let tag = |bit| {
         let (table, address) = memory::address_of(bit)?;
-        let (table, access) = match table {
-            BitTable::Coils if driven.contains(&bit) => (ModbusTable::Coil, Access::Read),
-            BitTable::Coils => (ModbusTable::Coil, Access::ReadWrite),
-            BitTable::DiscreteInputs => (ModbusTable::Discrete, Access::Read),
-        };
+        let is_writable = table == ModbusTable::Coil && !driven.contains(&bit);
+        let access = if is_writable { Access::ReadWrite } else { Access::Read };
         Some(Tag::new(plc::point_name(bit), memory.unit.get(), table, address, Type::Bool, access))
     };
     let inputs: BTreeSet<Word> = points

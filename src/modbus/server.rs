@@ -12,8 +12,8 @@ use tracing::{debug, trace, warn};
 use super::codec::{self, Frame, Malformed};
 use super::identity;
 use super::query::{self, NameCache, Queries};
+use crate::config::ModbusTable;
 use crate::engine::{Command, ErrorKind, Refusal};
-use crate::map::BitTable;
 use crate::runtime::access::{Forbidden, Peer};
 use crate::runtime::{Client, Controller, EngineGuard, Rejection, SaveTicket};
 
@@ -51,10 +51,10 @@ impl Units<'_, '_> {
         let map = engine.map(unit);
         let (commands, response): (Vec<Command>, Response) = match request {
             Request::ReadCoils(at, count) => {
-                return Ok(Response::ReadCoils(map.read_bits(BitTable::Coils, at, count)?));
+                return Ok(Response::ReadCoils(map.read_bits(ModbusTable::Coil, at, count)?));
             }
             Request::ReadDiscreteInputs(at, count) => {
-                let bits = map.read_bits(BitTable::DiscreteInputs, at, count)?;
+                let bits = map.read_bits(ModbusTable::Discrete, at, count)?;
                 return Ok(Response::ReadDiscreteInputs(bits));
             }
             Request::ReadHoldingRegisters(at, count) => {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::health::DeviceError;
 use super::request::BlockWrite;
-use crate::config::{Device, RemoteTable};
+use crate::config::{Device, ModbusTable};
 use crate::runtime::OutputImage;
 
 /// The addresses that one request writes.
@@ -114,7 +114,7 @@ fn encode(device: &Device, shown: &OutputImage, now: Duration) -> Vec<(BlockWrit
     writes
 }
 
-fn addresses(write: &BlockWrite) -> impl Iterator<Item = (RemoteTable, u16)> {
+fn addresses(write: &BlockWrite) -> impl Iterator<Item = (ModbusTable, u16)> {
     (write.at..=u16::MAX).take(write.values.len()).map(|at| (write.table, at))
 }
 
@@ -145,13 +145,13 @@ impl Outputs {
         let old = std::mem::replace(self, Self::new(device));
         let cells =
             old.chunks.iter().flat_map(|it| addresses(&it.safe).zip(it.sent.iter().copied()));
-        let sent: HashMap<(RemoteTable, u16), u16> = cells.collect();
+        let sent: HashMap<(ModbusTable, u16), u16> = cells.collect();
         for chunk in &mut self.chunks {
             for (address, cell) in addresses(&chunk.safe).zip(&mut chunk.sent) {
                 *cell = sent.get(&address).copied().unwrap_or(*cell);
             }
         }
-        let is_kept = |&((table, at), _): &((RemoteTable, u16), u16)| {
+        let is_kept = |&((table, at), _): &((ModbusTable, u16), u16)| {
             self.device.writes.iter().any(|it| it.table == table && it.span().contains(&at.into()))
         };
         for write in old.abandoned.iter().chain(old.chunks.iter().map(|chunk| &chunk.safe)) {

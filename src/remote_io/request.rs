@@ -4,7 +4,7 @@ use tokio_modbus::bytes::Bytes;
 use tokio_modbus::{ExceptionResponse, Request, Response};
 
 use super::health::{Exception, Mismatch};
-use crate::config::{Device, InitWrite, RemoteTable, Tolerance};
+use crate::config::{Device, InitWrite, ModbusTable, Tolerance};
 use crate::modbus::codec::{self, EXCEPTION};
 
 /// What was read at each address, which is nothing for a write. A coil's value is 0 or 1.
@@ -13,7 +13,7 @@ pub type Reply = Result<Vec<u16>, Exception>;
 /// Values for a run of addresses. A coil's value is 0 or 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BlockWrite {
-    pub table: RemoteTable,
+    pub table: ModbusTable,
     pub at: u16,
     pub values: Vec<u16>,
     /// Whether its one value goes by FC5 or FC6.
@@ -23,8 +23,8 @@ pub struct BlockWrite {
 impl From<InitWrite> for BlockWrite {
     fn from(init_write: InitWrite) -> Self {
         let (table, at, value) = match init_write {
-            InitWrite::Register(at, value) => (RemoteTable::Holding, at, value),
-            InitWrite::Coil(at, on) => (RemoteTable::Coil, at, on.into()),
+            InitWrite::Register(at, value) => (ModbusTable::Holding, at, value),
+            InitWrite::Coil(at, on) => (ModbusTable::Coil, at, on.into()),
         };
         Self { table, at, values: vec![value], single: true }
     }
@@ -38,23 +38,23 @@ pub struct DeviceRequest {
 }
 
 impl DeviceRequest {
-    pub fn read(device: &Device, table: RemoteTable, at: u16, count: usize) -> Self {
+    pub fn read(device: &Device, table: ModbusTable, at: u16, count: usize) -> Self {
         let read = match table {
-            RemoteTable::Coil => Request::ReadCoils,
-            RemoteTable::Discrete => Request::ReadDiscreteInputs,
-            RemoteTable::Holding => Request::ReadHoldingRegisters,
-            RemoteTable::Input => Request::ReadInputRegisters,
+            ModbusTable::Coil => Request::ReadCoils,
+            ModbusTable::Discrete => Request::ReadDiscreteInputs,
+            ModbusTable::Holding => Request::ReadHoldingRegisters,
+            ModbusTable::Input => Request::ReadInputRegisters,
         };
         Self { unit: device.unit, request: read(at, count as u16), tolerance: device.tolerance }
     }
 
     pub fn write(device: &Device, write: &BlockWrite) -> Self {
         let request = match (write.table, write.values.as_slice()) {
-            (RemoteTable::Coil, &[on]) if write.single => {
+            (ModbusTable::Coil, &[on]) if write.single => {
                 Request::WriteSingleCoil(write.at, on != 0)
             }
             (_, &[word]) if write.single => Request::WriteSingleRegister(write.at, word),
-            (RemoteTable::Coil, coils) => {
+            (ModbusTable::Coil, coils) => {
                 Request::WriteMultipleCoils(write.at, coils.iter().map(|on| *on != 0).collect())
             }
             (_, words) => Request::WriteMultipleRegisters(write.at, words.to_vec().into()),

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::rig::{Rig, drum, load};
+use crate::config::ModbusTable;
 use crate::engine::{DrumId, ErrorKind, Refusal};
 use crate::internals::fuzz::PLANT;
-use crate::map::tag::ModbusTable;
-use crate::map::{BitTable, Map, Unit, Units, tags};
+use crate::map::{Map, Unit, Units, tags};
 
 const KEYS: &str = "inputs = ['go']\noutputs = ['a', 'b']\ntimebase = '1s'
     steps = [{ time = '100.5s', on = ['b'] }, { event = 'go', on = ['a'], mask = 0x00F1 }, { time = '1d' }]";
@@ -33,8 +33,8 @@ impl Rig {
     }
 
     fn coils_on(&self) -> Vec<usize> {
-        let coils = self.own().read_bits(BitTable::Coils, 0, 10_000).unwrap();
-        assert_eq!(self.own().read_bits(BitTable::DiscreteInputs, 0, 10_000).as_ref(), Ok(&coils));
+        let coils = self.own().read_bits(ModbusTable::Coil, 0, 10_000).unwrap();
+        assert_eq!(self.own().read_bits(ModbusTable::Discrete, 0, 10_000).as_ref(), Ok(&coils));
         coils.into_iter().enumerate().filter_map(|(address, on)| on.then_some(address)).collect()
     }
 }
@@ -169,7 +169,7 @@ fn refused_write_changes_nothing() {
     assert_eq!(rig.words(0, 10_000), before);
     assert!(
         rig.own().read_words(9999, 2).is_err()
-            && rig.own().read_bits(BitTable::Coils, 10_000, 1).is_err()
+            && rig.own().read_bits(ModbusTable::Coil, 10_000, 1).is_err()
     );
 }
 

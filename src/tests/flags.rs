@@ -3,9 +3,10 @@
 use super::bad_files::assert_refused;
 use super::followers::plant;
 use super::rig::{Rig, drum, load};
+use crate::config::ModbusTable;
 use crate::config::Scope;
 use crate::engine::{Button, DrumId, ErrorKind, Mode};
-use crate::map::{BitTable, Unit, tags};
+use crate::map::{Unit, tags};
 
 const KEYS: &str = "inputs=['a', 'b', 'c']\nsteps=[{time='1h'}, {time='1h'}]
     flags=[{name='both', when='kept & n >= 2'}, {name='kept', set='a', reset='b'}]
@@ -101,7 +102,7 @@ fn flag_and_counter_addresses() {
     assert!(rig.engine.revision().settings > settings, "it is a setting");
     let map = rig.map(unit);
     assert_eq!(map.read_words(7600, 6).unwrap(), [0, 0, 1, 2, 0, 0]);
-    assert_eq!(map.read_bits(BitTable::Coils, 300, 3).unwrap(), [true, true, false]);
+    assert_eq!(map.read_bits(ModbusTable::Coil, 300, 3).unwrap(), [true, true, false]);
     for refused in
         [map.write_bits(300, &[false]), map.write_words(7603, &[0]), map.write_words(7604, &[0, 0])]
     {

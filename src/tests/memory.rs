@@ -1,14 +1,15 @@
 //! DirectLOGIC memory.
 
 use super::rig::{Rig, drum, load, simulate};
+use crate::config::ModbusTable;
 use crate::engine::{DrumId, ErrorKind};
 use crate::internals::fuzz::PLANT;
-use crate::map::{BitTable, Unit};
+use crate::map::Unit;
 
 #[test]
 fn points_are_at_plc_addresses() {
-    let coils = BitTable::Coils;
-    let discrete = BitTable::DiscreteInputs;
+    let coils = ModbusTable::Coil;
+    let discrete = ModbusTable::Discrete;
     for (point, table, address, word, bits) in [
         ("GX3777", discrete, 2047, 0o40177, 0x8000),
         ("X0", discrete, 2048, 0o40400, 1),
@@ -32,12 +33,12 @@ fn the_memory_unit_ends_where_the_plc_does() {
     let map = rig.map(Unit::Memory);
     assert!(map.read_words(0o41237, 1).is_ok() && map.read_words(0o41237, 2).is_err());
     assert!(
-        map.read_bits(BitTable::Coils, 6655, 1).is_ok()
-            && map.read_bits(BitTable::Coils, 6656, 1).is_err()
+        map.read_bits(ModbusTable::Coil, 6655, 1).is_ok()
+            && map.read_bits(ModbusTable::Coil, 6656, 1).is_err()
     );
     assert!(
-        map.read_bits(BitTable::DiscreteInputs, 3583, 1).is_ok()
-            && map.read_bits(BitTable::DiscreteInputs, 3584, 1).is_err()
+        map.read_bits(ModbusTable::Discrete, 3583, 1).is_ok()
+            && map.read_bits(ModbusTable::Discrete, 3584, 1).is_err()
     );
 }
 

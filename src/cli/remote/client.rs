@@ -17,8 +17,9 @@ use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 use tokio_rustls::TlsConnector;
 
 use crate::cli::failure::Failure;
+use crate::config::ModbusTable;
 use crate::config::syntax::printable;
-use crate::map::tag::{ModbusTable, Tag};
+use crate::map::tag::Tag;
 use crate::modbus::query::{self, Question, Topic};
 use crate::runtime::threads::runtime;
 
@@ -136,7 +137,7 @@ impl ModbusClient {
     /// What is at each of a tag's addresses.
     pub fn cells(&mut self, tag: &Tag) -> Result<Vec<u16>, Failure> {
         let request = match tag.table {
-            ModbusTable::Holding => {
+            ModbusTable::Holding | ModbusTable::Input => {
                 return self.words(tag.unit, tag.address, tag.kind.size());
             }
             ModbusTable::Coil => Request::ReadCoils(tag.address, 1),

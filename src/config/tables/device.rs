@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::line::{self, Framing, LONGEST, Line};
 use super::wiring;
-pub use super::wiring::{ReadBlock, RemoteTable, WriteBlock};
+pub use super::wiring::{ModbusTable, ReadBlock, WriteBlock};
 use crate::config::field::{Field, TomlTable};
 use crate::config::keys;
 use crate::config::scope::Scope;
@@ -72,7 +72,7 @@ impl Device {
 
     /// How long one poll keeps a serial line, if the device answers at once.
     pub fn time_on_line(&self) -> Duration {
-        let bytes = |table: RemoteTable, count: usize| (count * table.width()).div_ceil(8);
+        let bytes = |table: ModbusTable, count: usize| (count * table.width()).div_ceil(8);
         // A request and its reply in RTU frames, without their data.
         let read = 13;
         let write = 17;

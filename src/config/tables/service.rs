@@ -104,7 +104,7 @@ pub struct TlsSettings {
 /// `config/keys.rs`, and a key there that has no field here is an error.
 #[derive(Deserialize)]
 struct Tables {
-    modbus: ModbusTable,
+    modbus: ServerTable,
     engine: EngineTable,
     #[serde(default)]
     state: StateTable,
@@ -117,7 +117,7 @@ struct Tables {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct ModbusTable {
+struct ServerTable {
     listen: Socket,
     secure_listen: Option<Socket>,
     allow: Option<Vec<Block>>,

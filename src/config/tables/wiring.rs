@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::coding::{self, Coding};
 use crate::config::field::{Field, TomlTable};
 use crate::config::keys;
@@ -16,9 +18,9 @@ const MAX_READ: usize = 2000;
 const MAX_WRITE: usize = 1968;
 const MAX_BLOCKS: usize = 100;
 
-/// One of a device's four Modbus tables.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum RemoteTable {
+/// One of the four tables of Modbus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum ModbusTable {
     /// Coils.
     Coil,
     /// Discrete inputs.
@@ -29,7 +31,7 @@ pub enum RemoteTable {
     Input,
 }
 
-impl RemoteTable {
+impl ModbusTable {
     /// The table's name in the file.
     pub fn name(self) -> &'static str {
         match self {
@@ -37,6 +39,16 @@ impl RemoteTable {
             Self::Discrete => "discrete",
             Self::Holding => "holding",
             Self::Input => "input",
+        }
+    }
+
+    /// The first digit of a reference to it, as in 40001.
+    pub fn digit(self) -> u8 {
+        match self {
+            Self::Coil => 0,
+            Self::Discrete => 1,
+            Self::Input => 3,
+            Self::Holding => 4,
         }
     }
 
@@ -70,7 +82,7 @@ impl RemoteTable {
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReadBlock {
     /// The table.
-    pub table: RemoteTable,
+    pub table: ModbusTable,
     /// The first address.
     pub at: u16,
     /// How its values are held, if it is analogue.
@@ -99,7 +111,7 @@ impl ReadBlock {
 #[derive(Clone, Debug, PartialEq)]
 pub struct WriteBlock {
     /// The table.
-    pub table: RemoteTable,
+    pub table: ModbusTable,
     /// The first address.
     pub at: u16,
     /// How its values are held, if it is analogue.
@@ -147,7 +159,7 @@ pub fn read(
             let others = other.span();
             other.table == block.table && others.start < own.end && own.start < others.end
         };
-        if matches!(block.table, RemoteTable::Discrete | RemoteTable::Input) {
+        if matches!(block.table, ModbusTable::Discrete | ModbusTable::Input) {
             let name = block.table.name();
             let why = format!("write: the {name} table is read-only: use \"coil\" or \"holding\"");
             table.report().error(table.place(), why);
@@ -260,9 +272,9 @@ fn position(
     block: TomlTable<'_>,
     entries: usize,
     coding: Option<Coding>,
-) -> Option<(RemoteTable, u16)> {
+) -> Option<(ModbusTable, u16)> {
     let tables =
-        [RemoteTable::Coil, RemoteTable::Discrete, RemoteTable::Holding, RemoteTable::Input];
+        [ModbusTable::Coil, ModbusTable::Discrete, ModbusTable::Holding, ModbusTable::Input];
     let table = block
         .require("table", "\"coil\"")
         .and_then(|it| it.read(|it| it.choice(&tables.map(|it| (it.name(), it)))));
@@ -275,12 +287,9 @@ fn position(
     if table.span(at, entries, coding).end > 1 << 16 {
         field.error("the block runs past the last address, 65535");
     }
-    let first_reference = match table {
-        RemoteTable::Coil => None,
-        RemoteTable::Discrete => Some(10_001),
-        RemoteTable::Input => Some(30_001),
-        RemoteTable::Holding => Some(40_001),
-    };
+    // A coil's reference looks just like an address.
+    let first_reference =
+        (table != ModbusTable::Coil).then(|| 10_000 * u16::from(table.digit()) + 1);
     if let Some(offset) =
         first_reference.and_then(|first| at.checked_sub(first)).filter(|it| *it < 1000)
     {
