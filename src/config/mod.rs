@@ -21,7 +21,6 @@ mod tables;
 mod text;
 mod traps;
 mod tree;
-mod unresolved;
 mod usage;
 mod write;
 
@@ -115,7 +114,7 @@ fn read(file: &ParsedFile<'_>, context: &Context<'_>, report: &Report) -> Option
     let (mut devices, wirings) = tables::device::read_all(&root, &scope, &mut drivers);
     let flag_places: Vec<Vec<Place>> = drafts.iter().map(DrumDraft::flag_places).collect();
     let charts = tables::drum::finish_all(drafts, &scope, &mut layout.store, report, &mut drivers);
-    let rungs = tables::rung::read_all(&root, &scope, &mut drivers);
+    let rungs = tables::flags::read_rungs(&root, &scope, &mut drivers);
 
     let mut program = Program::new(charts, rungs, wirings, memory, scope.timers(), layout.finish());
     let shapes = shape::of_drums(&program, &scope.spelling);

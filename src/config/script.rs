@@ -6,12 +6,11 @@ use std::time::Duration;
 
 use super::hint::suggest;
 use super::report::{Diagnostics, Place, Report};
-use super::scope::{Scope, Sort, Viewpoint};
+use super::scope::{Scope, Sort, Viewpoint, tidy};
 use super::syntax::parser::{self, Names, Parser, Term};
 use super::syntax::point::Address;
 use super::syntax::{duration, name};
 use super::text;
-use super::unresolved::tidy;
 use super::write::{Control, Target, real, switch};
 use crate::engine::{
     Bit, Button, Coil, Command, Condition, Delay, DeviceId, DrumId, Expression, Formula, Measure,

@@ -17,7 +17,6 @@ mod reload;
 mod scan;
 mod state;
 mod supervisor;
-mod systemd;
 
 use std::io;
 use std::net::{SocketAddr, TcpListener};

@@ -4,6 +4,9 @@
 use std::convert::Infallible;
 use std::future::pending;
 use std::io;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +18,7 @@ use tokio::time::{MissedTickBehavior, interval, sleep};
 use tracing::{error, info, warn};
 
 use super::reload::{self, Reloader};
-use super::systemd;
+use crate::config::syntax::printable;
 use crate::engine::{Command, Engine};
 use crate::runtime::Controller;
 use crate::runtime::log::Log;
@@ -46,7 +49,7 @@ impl Supervisor {
             self;
         let socket = reload::listen()
             .and_then(|it| it.inspect_err(|error| warn!("only SIGHUP can reload: {error}")).ok());
-        systemd::notify(systemd::READY);
+        notify(READY);
         ready();
         let stop = tokio::select! {
                             stop = stops.next() => stop,
@@ -58,7 +61,7 @@ impl Supervisor {
                         };
         controller.events.publish();
         info!("stopping on {}", stop.name);
-        systemd::notify(systemd::STOPPING);
+        notify(STOPPING);
         stop
     }
 }
@@ -68,7 +71,7 @@ pub fn report_unsafe(devices: &[String]) {
     if !devices.is_empty() {
         let status =
             format!("Stopped, but could not send the safe pattern to: {}", devices.join(", "));
-        systemd::set_status(&status);
+        set_status(&status);
     }
 }
 
@@ -89,7 +92,7 @@ async fn reloads(
             .unwrap_or_else(|it| Err(vec![it.to_string()]));
         reload::log(&outcome);
         let refusal = outcome.as_ref().err().and_then(|reasons| reasons.first());
-        systemd::set_status(
+        set_status(
             &refusal.map(|why| format!("The last reload was refused: {why}")).unwrap_or_default(),
         );
         if let Some(asker) = asker {
@@ -125,7 +128,7 @@ async fn remind(controller: &Controller) -> Infallible {
 }
 
 async fn keep_house(controller: &Controller, log: &Log) -> Infallible {
-    let watchdog = systemd::watchdog();
+    let watchdog = watchdog();
     let mut beat =
         interval(watchdog.map_or(HOUSEKEEPING, |limit| {
             (limit / 4).clamp(Duration::from_millis(1), HOUSEKEEPING)
@@ -135,7 +138,7 @@ async fn keep_house(controller: &Controller, log: &Log) -> Infallible {
     loop {
         beat.tick().await;
         if watchdog.is_some() && controller.is_scanning() {
-            systemd::notify(systemd::WATCHDOG);
+            notify(WATCHDOG);
         }
         // The saver cannot say so itself while it is stuck.
         let was_stalled =
@@ -207,4 +210,41 @@ impl Signals {
             STOPS.iter().map(|stop| catch(stop.number.as_raw())).collect::<io::Result<_>>()?;
         Ok(Self { stops: Stops(stops), hangup: signal(SignalKind::hangup())? })
     }
+}
+
+pub const READY: &str = "READY=1";
+pub const STOPPING: &str = "STOPPING=1";
+pub const WATCHDOG: &str = "WATCHDOG=1";
+
+/// Sends one of those, if systemd is listening.
+pub fn notify(state: &str) {
+    if let Err(error) = send(state) {
+        warn!("cannot notify systemd: {error}");
+    }
+}
+
+/// Leaves a line in `systemctl status`.
+pub fn set_status(text: &str) {
+    notify(&format!("STATUS={}", printable(text)));
+}
+
+fn send(state: &str) -> io::Result<()> {
+    let Some(name) = std::env::var_os("NOTIFY_SOCKET").filter(|name| !name.is_empty()) else {
+        return Ok(());
+    };
+    let address = match name.as_bytes().strip_prefix(b"@") {
+        Some(name) => SocketAddr::from_abstract_name(name)?,
+        None => SocketAddr::from_pathname(name)?,
+    };
+    let socket = UnixDatagram::unbound()?;
+    // A listener that has stopped reading must not keep the service from stopping.
+    socket.set_write_timeout(Some(Duration::from_millis(500)))?;
+    socket.send_to_addr(format!("{state}\n").as_bytes(), &address).map(drop)
+}
+
+/// How long systemd waits for [`WATCHDOG`] from this process, if it does.
+pub fn watchdog() -> Option<Duration> {
+    let number = |name: &str| std::env::var(name).ok()?.parse::<u64>().ok();
+    let is_ours = number("WATCHDOG_PID").is_none_or(|pid| pid == u64::from(std::process::id()));
+    number("WATCHDOG_USEC").filter(|_| is_ours).map(Duration::from_micros)
 }

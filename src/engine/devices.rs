@@ -5,14 +5,13 @@ use super::Engine;
 use super::command::LinkNews;
 use super::drum::status::{InputHealth, Link};
 use super::logic::reader::Reader;
-use super::memory::image::{Permit, View};
-use super::memory::quality::Usage;
+use super::memory::image::{Permit, Usage, View};
 use super::memory::store::Store;
 use super::program::chart::Chart;
 use super::program::condition::{Facts, Signal};
 use super::program::formula::Source;
-use super::program::ids::{DeviceId, TimerId};
 use super::program::value::Real;
+use super::program::{DeviceId, TimerId};
 
 impl Engine {
     /// Takes news of a device, and says whether it has gone online or offline.

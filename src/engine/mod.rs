@@ -15,12 +15,10 @@
 mod command;
 mod devices;
 mod drum;
-mod event;
-mod fingerprint;
 mod logic;
 mod memory;
 mod observe;
-mod program;
+pub mod program;
 mod rehearsal;
 pub mod retained;
 mod scan;
@@ -30,7 +28,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use self::command::{Button, Coil, Command, ErrorKind, LinkNews, Order, Refusal};
+#[cfg(test)]
+pub use self::command::Cause;
+pub use self::command::{
+    Button, Change, Coil, Command, ErrorKind, Event, LinkNews, Order, Refusal, StepVisit,
+};
 use self::devices::{LinkState, Links};
 use self::drum::Drum;
 pub use self::drum::earliest;
@@ -40,14 +42,10 @@ pub use self::drum::reasons::{BlockedReason, Reasons};
 use self::drum::settings::LastGood;
 pub use self::drum::settings::Settings;
 pub use self::drum::status::{Fault, Link, Mode, Status};
-#[cfg(test)]
-pub use self::event::Cause;
-pub use self::event::{Change, Event, StepVisit};
 use self::logic::causes::Causes;
-use self::logic::schedule::Schedule;
-pub use self::logic::segment::Segment;
+pub use self::logic::reader::Segment;
 use self::logic::timers::Timers;
-use self::logic::work_queue::WorkQueue;
+use self::logic::work_queue::{Schedule, WorkQueue};
 use self::memory::image::Image;
 pub use self::memory::plc;
 use self::memory::store::Watch;
@@ -65,7 +63,6 @@ pub use self::program::dependency_graph::{DependencyGraph, Stopped};
 pub use self::program::formula::{
     Comparison, Formula, Operator, Purpose, Quantity, Relation, Source,
 };
-pub use self::program::ids::{DeviceId, DrumId, MAX_STEPS, StepNumber, TimerId, UnitId};
 use self::program::influence::Influence;
 pub use self::program::rung::{Counter, Flag, Rung};
 use self::program::solve_order::{Node, SolveOrder};
@@ -74,7 +71,10 @@ pub use self::program::trace::{Trace, TraceSort};
 pub use self::program::value::{
     MAX_VALUES, Measure, Ramp, Real, Recipe, Recipes, SetpointRule, Value,
 };
-pub use self::program::{CounterWord, Memory, Program, Wiring, figures};
+pub use self::program::{
+    CounterWord, DeviceId, DrumId, MAX_STEPS, Memory, Program, StepNumber, TimerId, UnitId, Wiring,
+    figures,
+};
 pub use self::retained::Note;
 pub use self::retained::reload::Conflict;
 pub use self::retained::snapshot::Snapshot;

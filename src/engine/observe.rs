@@ -8,17 +8,15 @@ use super::drum::reasons::{ExplainContext, Reasons};
 use super::drum::sensing::ConditionValues;
 use super::drum::settings::Settings;
 use super::drum::status::{Link, Status};
-use super::logic::reader::Reader;
-use super::logic::segment::Segment;
+use super::logic::reader::{Reader, Segment};
 use super::logic::terms::{Explainer, Tense};
 use super::memory::image::View;
 use super::memory::plc;
 use super::memory::store::{Watch, Word};
-use super::program::Program;
 use super::program::condition::{Condition, DrumState, Facts, Signal};
 use super::program::formula::{Purpose, Source};
-use super::program::ids::{DeviceId, DrumId};
 use super::program::trace::TraceSort;
+use super::program::{DeviceId, DrumId, Program};
 use super::{Engine, Phase, Revision, earliest};
 
 impl Engine {
@@ -227,7 +225,7 @@ impl Engine {
         let quality = |id| self.reader().quality(Signal::Timer(id));
         self.program
             .numbered_timers()
-            .any(|(id, _)| quality(id) == Some(super::memory::quality::Quality::Unsettled))
+            .any(|(id, _)| quality(id) == Some(super::memory::image::Quality::Unsettled))
     }
 
     /// Whether any timer has yet to run out.

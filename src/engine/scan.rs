@@ -5,22 +5,21 @@
 
 use std::time::Duration;
 
+use super::command::Event;
 use super::drum::sensing::Stage;
 use super::drum::turn::{Context, Turn};
 use super::drum::{Drum, STALL};
-use super::event::Event;
 use super::logic::causes::DelayedCause;
 use super::logic::reader::Reader;
 use super::logic::rungs::{self, IfUnknown};
 use super::logic::timers::{Moment, Run};
-use super::memory::image::{Image, Permit, View};
+use super::memory::image::{Image, Permit, Quality, View};
 use super::memory::plc;
-use super::memory::quality::Quality;
 use super::program::bank::Pattern;
 use super::program::condition::{Condition, Span};
 use super::program::formula::Purpose;
-use super::program::ids::{DeviceId, DrumId, TimerId};
 use super::program::solve_order::{Node, Rank};
+use super::program::{DeviceId, DrumId, TimerId};
 use super::{Engine, Phase, earliest};
 
 impl Engine {

@@ -3,19 +3,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::command::{Button, Command, ErrorKind, LinkNews, Order, Refusal};
+use super::command::{Button, Command, ErrorKind, Event, LinkNews, Order, Refusal};
 use super::drum::sensing::Stage;
 use super::drum::settings::Settings;
 use super::drum::status::Mode;
-use super::event::Event;
 use super::memory::image::{Permit, every_bit};
 use super::memory::plc;
 use super::memory::store::{Bit, Word};
-use super::program::CounterWord;
 use super::program::chart::{Chart, MAX_TIME_MS};
 use super::program::formula::{Purpose, Source};
-use super::program::ids::DrumId;
 use super::program::value::{Real, Value};
+use super::program::{CounterWord, DrumId};
 use super::{Engine, Phase};
 
 /// What a write did beside moving drums.

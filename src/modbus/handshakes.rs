@@ -17,8 +17,8 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tracing::{debug, info, warn};
 
-use super::admission;
 use crate::config::syntax::printable;
+use crate::modbus;
 use crate::runtime::Controller;
 use crate::runtime::access::{CertificateInfo, Chain, Credentials, Peer, Tls};
 use crate::runtime::sockets::{self, Budget};
@@ -50,7 +50,7 @@ pub async fn serve(controller: Arc<Controller>, listener: TcpListener, secured: 
     let mut open: Vec<(SocketAddr, JoinHandle<()>)> = Vec::new();
     loop {
         let (socket, address) = sockets::accept(&listener, "secure Modbus").await;
-        if !admission::is_allowed(&controller, address) {
+        if !modbus::is_allowed(&controller, address) {
             continue;
         }
         make_room(&mut open, &controller).await;

@@ -4,9 +4,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::framing::{Adu, ReceiveBuffer};
+use super::framing::{Adu, ID_STEP, Outstanding, ReceiveBuffer, Sent, Verdict};
 use super::health::{DeviceError, DeviceEvent, Mismatch};
-use super::outstanding::{ID_STEP, Outstanding, Sent, Verdict};
 use super::request::{DeviceRequest, Reply};
 use super::station::{Purpose, Station};
 use super::turns::{self, Arbiter, LAST_WAIT, Next, Stations, backoff};

@@ -6,7 +6,6 @@ pub mod framing;
 mod health;
 pub mod master;
 mod outputs;
-mod outstanding;
 mod probe;
 mod request;
 pub mod station;

@@ -5,10 +5,8 @@
 
 pub mod access;
 mod clients;
-mod clock;
 mod devices;
 mod events;
-mod guard;
 mod history;
 pub mod log;
 pub mod sockets;
@@ -17,26 +15,29 @@ mod storage;
 pub mod threads;
 
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::thread::ThreadId;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use rustix::time::{
+    self, ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec,
+};
 use tokio::sync::watch;
 
-use self::access::{Credentials, Owners};
+use self::access::{Credentials, Forbidden, Owners, Peer};
 pub use self::clients::{Client, Clients, CloseReason, Stamp};
-pub use self::clock::Clock;
 use self::devices::Images;
 pub use self::devices::{DeviceErrors, OutputImage, Port};
+use self::events::Author;
 pub use self::events::{Events, Record};
-pub use self::guard::{EngineGuard, Rejection, SaveTicket};
 pub use self::history::{HistoryQueue, Observation};
 pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
 use crate::config::Config;
-use crate::engine::{Command, Conflict, DrumId, Engine, Event, Note, Program};
-use crate::map::Units;
+use crate::engine::{Command, Conflict, DrumId, Engine, Event, Note, Program, Refusal};
+use crate::map::{Map, Unit, Units};
 use crate::report::status::{DrumStatus, Sample};
 
 /// What the lock guards.
@@ -271,5 +272,143 @@ impl Controller {
             std::thread::yield_now();
         }
         result
+    }
+}
+
+/// A write that has been applied. Its reply must wait for [`Storage::synced`](self::Storage::synced).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SaveTicket {
+    /// The revision of the settings that must be on disk. It is 0 for a write of no retained setting.
+    pub(super) settings: u64,
+}
+
+/// Why a write changed nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Rejection {
+    /// The client may not make it.
+    #[error(transparent)]
+    Forbidden(#[from] Forbidden),
+    /// The engine cannot take it.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+}
+
+/// The engine, held at one instant.
+pub struct EngineGuard<'a> {
+    pub(super) controller: &'a Controller,
+    pub(super) core: &'a mut Core,
+    pub(super) now: Duration,
+    pub(super) scanned: bool,
+    /// Who has written, if a client has.
+    pub(super) author: Option<Author>,
+}
+
+impl EngineGuard<'_> {
+    /// The engine.
+    pub fn engine(&self) -> &Engine {
+        &self.core.engine
+    }
+
+    /// The file in force.
+    pub fn config(&self) -> &Arc<Config> {
+        &self.core.config
+    }
+
+    /// What a unit id reaches.
+    pub fn unit(&self, id: u8) -> Option<Unit> {
+        self.core.units.get(id)
+    }
+
+    /// A unit's addresses.
+    pub fn map(&self, unit: Unit) -> Map<'_> {
+        let word_order = self.core.config.service.word_order;
+        Map { engine: self.engine(), unit, word_order, storage_failing: self.storage_failing() }
+    }
+
+    /// The Storage failing bit.
+    pub fn storage_failing(&self) -> bool {
+        self.controller.storage.is_failing(self.now)
+    }
+
+    /// Applies all of a client's `commands` and scans, or else changes nothing. Clients have no
+    /// other way to change the engine.
+    pub fn write(&mut self, peer: &Peer, commands: &[Command]) -> Result<SaveTicket, Rejection> {
+        let role = self.core.owners.check(peer, commands, &self.core.config)?;
+        self.author = Some(Author { address: peer.address, role });
+        Ok(self.apply(commands)?)
+    }
+
+    /// Applies a device's commands, which need no right.
+    pub(super) fn apply(&mut self, commands: &[Command]) -> Result<SaveTicket, Refusal> {
+        let Core { engine, events, .. } = &mut *self.core;
+        let before = engine.revision().settings;
+        self.scanned = true;
+        let written = engine.write(self.now, commands, &mut |event| events.push(event))?;
+        let settings = engine.revision().settings;
+        if settings != before {
+            self.controller.storage.note_settings();
+        }
+        // Even a write that changed nothing waits, if another client's equal write is not yet on disk.
+        Ok(SaveTicket { settings: if written.retained { settings } else { 0 } })
+    }
+
+    pub(super) fn catch_up(&mut self) {
+        self.scanned |= self.note_lateness();
+        let Core { engine, events, .. } = &mut *self.core;
+        engine.catch_up(self.now, &mut |event| events.push(event));
+    }
+
+    /// Scans, and returns the revision of the drums' positions.
+    pub(super) fn tick(&mut self) -> u64 {
+        self.note_lateness();
+        self.scanned = true;
+        self.core.ticked = Some(self.now);
+        let Core { engine, events, .. } = &mut *self.core;
+        engine.scan(self.now, &mut |event| events.push(event));
+        engine.revision().position
+    }
+
+    /// Says whether a deadline has passed, and counts by how much.
+    fn note_lateness(&self) -> bool {
+        let late = self.engine().deadline().and_then(|deadline| self.now.checked_sub(deadline));
+        late.inspect(|late| self.controller.stats.deadline_lateness.record(*late)).is_some()
+    }
+}
+
+/// Time since the service started, and a kernel timer on the same clock.
+#[derive(Debug)]
+pub struct Clock {
+    epoch: Duration,
+    alarm: OwnedFd,
+}
+
+fn monotonic() -> Duration {
+    Duration::try_from(time::clock_gettime(ClockId::Monotonic)).unwrap_or_default()
+}
+
+impl Clock {
+    pub(super) fn new() -> io::Result<Self> {
+        let alarm = time::timerfd_create(
+            TimerfdClockId::Monotonic,
+            TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC,
+        )?;
+        Ok(Self { epoch: monotonic(), alarm })
+    }
+
+    /// The present instant.
+    pub fn now(&self) -> Duration {
+        monotonic().saturating_sub(self.epoch)
+    }
+
+    /// Becomes readable when the alarm goes off.
+    pub fn alarm(&self) -> BorrowedFd<'_> {
+        self.alarm.as_fd()
+    }
+
+    pub(super) fn set_alarm(&self, at: Duration) {
+        let Ok(it_value) = Timespec::try_from(self.epoch + at) else { return };
+        let once = Itimerspec { it_interval: Timespec::default(), it_value };
+        // This cannot fail for a valid time. If it did, the next tick would still run the scan.
+        let _ = time::timerfd_settime(&self.alarm, TimerfdTimerFlags::ABSTIME, &once);
     }
 }

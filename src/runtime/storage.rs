@@ -8,7 +8,7 @@ use std::time::Duration;
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
-use super::guard::SaveTicket;
+use super::SaveTicket;
 use crate::engine::{Engine, Revision};
 
 /// What is waiting to be saved.

@@ -3,23 +3,22 @@
 //! Whatever could be read in two ways is an error with its row and column, never a guess.
 
 mod cell;
-mod grid;
 mod rows;
 
 use std::mem::discriminant;
 
 use unicode_normalization::UnicodeNormalization;
 
-use self::grid::{Grid, Row};
+use self::cell::{Grid, Row};
 use self::rows::Sheet;
 use super::field::Field;
 use super::hint::suggest;
 use super::keys::StepKey;
+use super::scope::{Resolver, Unresolved};
 use super::syntax::{duration, name, point};
 use super::tables::bank::Declaration;
 use super::tables::routes::GotoDraft;
 use super::tables::steps::StepDraft;
-use super::unresolved::{Resolver, Unresolved};
 use super::{Context, text};
 use crate::engine::{Purpose, Value};
 

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use super::grid::Row;
-use super::{Column, Heading, cell};
+use super::cell::{self, Row};
+use super::{Column, Heading};
 use crate::config::report::{Place, Report};
+use crate::config::scope::Unresolved;
 use crate::config::sheet;
 use crate::config::syntax::bits;
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
 use crate::config::tables::entries;
 use crate::config::tables::routes::GotoDraft;
 use crate::config::tables::steps::{self, Length, StepDraft};
-use crate::config::unresolved::Unresolved;
 use crate::engine::{MAX_STEPS, Pattern};
 
 pub struct Sheet<'a> {

@@ -8,10 +8,9 @@ use crate::config::hint::suggest;
 use crate::config::keys;
 use crate::config::layout::Layout;
 use crate::config::report::{Place, Report};
-use crate::config::scope::Sort;
+use crate::config::scope::{Sort, Unresolved};
 use crate::config::spelling::STATES;
 use crate::config::syntax::{name, point};
-use crate::config::unresolved::Unresolved;
 use crate::config::write::CONTROLS;
 use crate::engine::{Bank, Bit, Pattern};
 

@@ -13,16 +13,13 @@ use super::steps::{self, Common, Length, StepDraft};
 use super::values::{self, ValueDrafts};
 use super::{flags, set};
 use crate::config::field::{Field, TomlTable};
-use crate::config::keys;
 use crate::config::layout::{self, Layout};
 use crate::config::report::{Place, Report};
-use crate::config::scope::{Scope, Sort};
+use crate::config::scope::{Resolver, Scope, Sort, Unresolved};
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
-use crate::config::syntax::step::StepNames;
-use crate::config::syntax::{bits, name};
-use crate::config::unresolved::{Resolver, Unresolved};
+use crate::config::syntax::{StepNames, bits, name};
 use crate::config::usage::Driver;
-use crate::config::{Context, sheet, traps};
+use crate::config::{Context, keys, sheet, traps};
 use crate::engine::{
     Chart, Controls, DrumId, Kind, Memory, OnComplete, OnRestart, OutputRule, Pattern, Purpose,
     Settings, Shape, StepNumber, Store, UnitId, Value,

@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use crate::config::scope::Scope;
+use crate::config::scope::{Resolver, Scope, Unresolved, tidy};
 use crate::config::syntax::duration::SHORTEST;
 use crate::config::syntax::parser::Parser;
-use crate::config::unresolved::{Resolver, Unresolved, tidy};
 use crate::engine::{Entry, Formula, Measure, Operator, Pattern};
 
 /// The words that may follow an output's name.

@@ -1,4 +1,4 @@
-//! A drum's `flags` and `counters`.
+//! The `[[rung]]` tables, and a drum's `flags` and `counters`.
 
 use std::collections::HashMap;
 
@@ -7,9 +7,10 @@ use crate::config::field::TomlTable;
 use crate::config::keys;
 use crate::config::layout::Layout;
 use crate::config::report::{Place, Report};
-use crate::config::unresolved::{Resolver, Unresolved};
+use crate::config::scope::{Resolver, Scope, Unresolved};
+use crate::config::usage::Driver;
 use crate::engine::{
-    Chart, Condition, Counter, DependencyGraph, Expression, Flag, Pattern, Signal,
+    Chart, Condition, Counter, DependencyGraph, Expression, Flag, Pattern, Rung, Signal,
 };
 
 /// A flag or a counter, with its conditions still text.
@@ -127,4 +128,24 @@ pub fn refuse_circles(
             "to remember something, make it a latch, with `set` and `reset` in place of `when`";
         report.error(place, format!("flags: `{}` depends on itself{through}: {fix}", flag.name));
     }
+}
+
+const MAX_RUNGS: usize = 10_000;
+
+pub fn read_rungs(root: &TomlTable<'_>, scope: &Scope, drivers: &mut Vec<Driver>) -> Vec<Rung> {
+    let read = |(index, table): (usize, TomlTable<'_>)| {
+        let when = table.require("when", "\"X1 & !X2\"").and_then(Unresolved::read);
+        let when = when.and_then(|text| {
+            Resolver { scope, own: None, report: table.report() }.condition(&text)
+        });
+        let field = table.require("out", "\"C0\"")?;
+        let out = field.read(|field| scope.driven_bit(field.text()?.trim()))?;
+        drivers.push(Driver {
+            who: format!("rung {}", index + 1),
+            bits: vec![out],
+            place: field.place,
+        });
+        Some(Rung { when: when?, out, name: field.text().ok()?.trim().to_owned() })
+    };
+    root.tables("rung", MAX_RUNGS, keys::RUNG).into_iter().enumerate().filter_map(read).collect()
 }

@@ -10,7 +10,6 @@ pub mod line;
 pub mod memory;
 pub mod policy;
 pub mod routes;
-pub mod rung;
 pub mod service;
 pub mod set;
 pub mod steps;

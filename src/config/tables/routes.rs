@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::{entries, set};
 use crate::config::field::Field;
 use crate::config::keys::{self, Key};
+use crate::config::scope::{Resolver, Unresolved};
 use crate::config::syntax::duration::SHORTEST;
-use crate::config::unresolved::{Resolver, Unresolved};
 use crate::config::{sheet, spelling};
 use crate::engine::{
     Assignment, Chart, Goto, Loop, Measure, Onward, Pattern, Quantity, SetpointRule, StepNumber,

@@ -3,10 +3,9 @@
 
 use crate::config::hint::suggest;
 use crate::config::limits::blame;
-use crate::config::scope::Scope;
+use crate::config::scope::{Resolver, Scope, Unresolved};
 use crate::config::syntax::parser::Parser;
 use crate::config::syntax::{duration, name};
-use crate::config::unresolved::{Resolver, Unresolved};
 use crate::engine::{
     Assignment, Chart, Formula, MAX_TIME_MS, Measure, Purpose, Quantity, Ramp, SetpointRule,
     Source, Store, Value,

@@ -9,8 +9,8 @@ use crate::config::field::{Field, TomlTable};
 use crate::config::keys::{self, StepKey};
 use crate::config::layout::{Content, Layout};
 use crate::config::report::{Place, Report};
+use crate::config::scope::Unresolved;
 use crate::config::syntax::duration::{self, LONGEST, SHORTEST};
-use crate::config::unresolved::Unresolved;
 use crate::engine::{Kind, MAX_COUNTS, MAX_STEPS, Pattern, Step, Word};
 
 /// How long a step is, as it was written.

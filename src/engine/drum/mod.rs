@@ -12,7 +12,6 @@ pub mod sensing;
 mod setpoints;
 pub mod settings;
 pub mod status;
-mod stopwatch;
 pub mod turn;
 
 use std::hash::{Hash, Hasher};
@@ -27,14 +26,12 @@ use self::sensing::{ConditionValues, Guard};
 use self::setpoints::RampState;
 use self::settings::Settings;
 use self::status::{Fault, Link, Mode, Status};
-use self::stopwatch::Stopwatch;
-pub use self::stopwatch::earliest;
 use super::command::{Button, Coil};
 use super::memory::image::Permit;
+use super::program::StepNumber;
 use super::program::bank::Pattern;
 use super::program::chart::Chart;
 use super::program::formula::{Formula, Purpose};
-use super::program::ids::StepNumber;
 use super::program::step::Entry;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -415,5 +412,51 @@ fn phase(entry: &Entry, dwell: Duration) -> Duration {
             after + Duration::from_nanos_u128(into.as_nanos() % period.as_nanos())
         }
         _ => dwell.min(after + time(&entry.length)),
+    }
+}
+
+/// Adds up the spans in which it ran. It changes only when it starts or stops, so its reading
+/// cannot depend on how often it is read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Stopwatch {
+    banked: Duration,
+    since: Option<Duration>,
+}
+
+impl Stopwatch {
+    /// A stopped watch that reads `reading`.
+    pub fn stopped_at(reading: Duration) -> Self {
+        Self { banked: reading, since: None }
+    }
+
+    pub fn read(self, now: Duration) -> Duration {
+        self.since.map_or(self.banked, |since| self.banked + now.saturating_sub(since))
+    }
+
+    /// Its time in milliseconds, stopping at the largest.
+    pub fn read_ms(self, now: Duration) -> u32 {
+        u32::try_from(self.read(now).as_millis()).unwrap_or(u32::MAX)
+    }
+
+    /// Starts or stops the watch at `instant`, unless it is in that state already.
+    pub fn run(&mut self, running: bool, instant: Duration) {
+        match (self.since, running) {
+            (None, true) => self.since = Some(instant),
+            (Some(_), false) => *self = Self::stopped_at(self.read(instant)),
+            _ => {}
+        }
+    }
+
+    /// The instant at which a running watch reads `target`.
+    pub fn reaches(self, target: Duration) -> Option<Duration> {
+        self.since.map(|since| since + target.saturating_sub(self.banked))
+    }
+}
+
+/// The earlier of two instants, where `None` is never.
+pub fn earliest(a: Option<Duration>, b: Option<Duration>) -> Option<Duration> {
+    match (a, b) {
+        (Some(a), Some(b)) => Some(a.min(b)),
+        _ => a.or(b),
     }
 }

@@ -7,16 +7,14 @@ use super::sensing::{ConditionValues, Stage};
 use super::setpoints::RampState;
 use super::settings::Settings;
 use super::status::Mode;
-use super::stopwatch::Stopwatch;
 use super::turn::Context;
-use super::{Completion, Drum, Visit};
-use crate::engine::event::{Cause, Change, StepVisit};
+use super::{Completion, Drum, Stopwatch, Visit};
+use crate::engine::command::{Cause, Change, StepVisit};
 use crate::engine::logic::reader::Reader;
-use crate::engine::memory::image::{Permit, View};
-use crate::engine::memory::quality::Usage;
+use crate::engine::memory::image::{Permit, Usage, View};
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::{Chart, OnComplete};
-use crate::engine::program::ids::{MAX_STEPS, StepNumber};
+use crate::engine::program::{MAX_STEPS, StepNumber};
 
 /// A step that ends later than this after its time carries nothing over to the next.
 pub const STALL: Duration = Duration::from_millis(50);

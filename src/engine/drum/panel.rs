@@ -4,7 +4,7 @@ use super::sensing::{ConditionValues, Stage};
 use super::turn::Context;
 use crate::engine::command::{Button, Coil};
 use crate::engine::memory::image::View;
-use crate::engine::program::ids::StepNumber;
+use crate::engine::program::StepNumber;
 
 /// One Jog may be left over from a scan in which the drum had moved, and one more come in the next.
 const MOST_JOGS: u8 = 2;

@@ -8,12 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::faults::FirstOut;
 use super::setpoints::RampState;
 use super::status::Fault;
-use super::stopwatch::Stopwatch;
-use super::{Completion, Drum, Visit};
+use super::{Completion, Drum, Stopwatch, Visit};
 use crate::engine::command::Coil;
 use crate::engine::logic::causes::InstantNumber;
+use crate::engine::program::StepNumber;
 use crate::engine::program::chart::{Chart, OnRestart};
-use crate::engine::program::ids::StepNumber;
 
 /// Where a drum is. This is part of the state file.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

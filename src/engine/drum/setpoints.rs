@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Drum;
 use super::status::Mode;
 use super::turn::Context;
-use crate::engine::logic::segment::Segment;
+use crate::engine::logic::reader::Segment;
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::chart::{Chart, MAX_TIME_MS};
 use crate::engine::program::formula::Purpose;

@@ -7,13 +7,13 @@ use arrayvec::ArrayVec;
 
 use super::Drum;
 use super::turn::Context;
-use crate::engine::event::Change;
+use crate::engine::command::Change;
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::memory::store::{Store, Word};
+use crate::engine::program::StepNumber;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::{Chart, MAX_TIME_MS};
 use crate::engine::program::formula::{Formula, Purpose};
-use crate::engine::program::ids::StepNumber;
 use crate::engine::program::step::Loop;
 use crate::engine::program::value::MAX_VALUES;
 

@@ -7,12 +7,11 @@ use super::settings::Settings;
 use super::{Completion, Drum};
 use crate::engine::command::Coil;
 use crate::engine::logic::reader::Reader;
-use crate::engine::program::CounterWord;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::Signal;
-use crate::engine::program::ids::StepNumber;
 use crate::engine::program::step::Onward;
+use crate::engine::program::{CounterWord, StepNumber};
 
 /// Why a drum faulted. The values are the fault codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -11,19 +11,17 @@ use super::sensing::{ConditionValues, Guard, Stage};
 use super::settings::{self, LastGood, Settings};
 use super::status::{Fault, InputHealth, Mode};
 use super::{Completion, Drum, Progress};
+use crate::engine::command::{Cause, Change};
 use crate::engine::devices::Links;
-use crate::engine::event::{Cause, Change};
 use crate::engine::logic::causes::Causes;
 use crate::engine::logic::reader::Reader;
 use crate::engine::logic::timers::Timers;
-use crate::engine::memory::image::{Image, Permit, View};
-use crate::engine::memory::quality::Usage;
-use crate::engine::program::Program;
+use crate::engine::memory::image::{Image, Permit, Usage, View};
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::{Chart, OutputRule};
 use crate::engine::program::condition::{Condition, DrumState, Facts, Signal};
-use crate::engine::program::ids::{DrumId, StepNumber};
 use crate::engine::program::influence::DrumInfluence;
+use crate::engine::program::{DrumId, Program, StepNumber};
 
 /// How a turn ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

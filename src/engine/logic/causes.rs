@@ -8,9 +8,9 @@
 
 use super::reader::Reader;
 use crate::engine::memory::store::Word;
+use crate::engine::program::TimerId;
 use crate::engine::program::condition::{Condition, Expression, Places, Signal, Span, TimerBit};
 use crate::engine::program::formula::Source;
-use crate::engine::program::ids::TimerId;
 
 /// The number of an instant. Two writes at the same time on the clock are two instants.
 pub type InstantNumber = u64;

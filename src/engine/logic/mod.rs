@@ -3,8 +3,6 @@
 pub mod causes;
 pub mod reader;
 pub mod rungs;
-pub mod schedule;
-pub mod segment;
 pub mod terms;
 pub mod timers;
 pub mod work_queue;

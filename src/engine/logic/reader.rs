@@ -1,18 +1,16 @@
-//! The values of signals and conditions, in one view of the image.
+//! The values of signals, conditions and set points, in one view of the image. A set point is held
+//! as a straight line in time, so that a ramp needs no scans.
 
 use std::time::Duration;
 
-use super::segment::Segment;
-use crate::engine::memory::image::{Image, View};
-use crate::engine::memory::quality::{Qualities, Quality, Usage};
+use crate::engine::memory::image::{Image, Permit, Qualities, Quality, Usage, View};
 use crate::engine::memory::store::Bit;
-use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::{
     Condition, DrumState, Expression, Facts, Places, Signal, TimerBit,
 };
-use crate::engine::program::formula::{Formula, Purpose, Source};
-use crate::engine::program::ids::TimerId;
+use crate::engine::program::formula::{self, Formula, Purpose, Source};
+use crate::engine::program::{Program, TimerId};
 
 /// How far ahead a formula that reads several ramps is taken to be a straight line.
 const CHORD: Duration = Duration::from_secs(1);
@@ -209,5 +207,71 @@ impl Facts for Reader<'_> {
 
     fn is_pinned(&self, timer: TimerId) -> bool {
         self.image.bit(self.places.of_timer(timer, TimerBit::Pinned), self.view)
+    }
+}
+
+/// A number that goes from one value to another between two instants, and stands before and after.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Segment {
+    /// When it sets off, and from what.
+    pub start: (Duration, f64),
+    /// When it arrives, and at what.
+    pub end: (Duration, f64),
+    /// The least and the most that it gives, wherever the line goes.
+    pub range: (f64, f64),
+}
+
+impl Segment {
+    /// A number that stands.
+    pub fn level(value: f64) -> Self {
+        Self { start: (Duration::ZERO, value), end: (Duration::ZERO, value), range: (value, value) }
+    }
+
+    /// Its value at an instant.
+    pub fn at(self, instant: Duration) -> f64 {
+        let (began, from) = self.start;
+        let (ends, to) = self.end;
+        let value = if instant >= ends {
+            to
+        } else {
+            let part = instant.saturating_sub(began).div_duration_f64(ends.saturating_sub(began));
+            formula::decimal(from + (to - from) * part, from.abs().max(to.abs()))
+        };
+        value.max(self.range.0).min(self.range.1)
+    }
+
+    /// When it arrives, unless it has by `now`.
+    pub fn arrives_after(self, now: Duration) -> Option<Duration> {
+        (self.end.0 > now).then_some(self.end.0)
+    }
+
+    /// That of `source`, if it is a set point.
+    pub fn read(image: &Image, source: Source, view: View) -> Option<Self> {
+        let at = source.segment_at()?;
+        let part = |index: usize| image.number(at.plus(4 * index), 4, view);
+        let real = |index: usize| f64::from_bits(part(index));
+        let instant = |index: usize| Duration::from_nanos(part(index));
+        Some(Self {
+            start: (instant(0), real(1)),
+            end: (instant(2), real(3)),
+            range: (real(4), real(5)),
+        })
+    }
+
+    /// Gives it to a set point.
+    pub fn write(self, image: &mut Image, source: Source, permit: Permit) {
+        let Some(at) = source.segment_at() else { return };
+        let nanos = |instant: Duration| instant.as_nanos() as u64;
+        let parts: [u64; Source::SEGMENT_WORDS / 4] = [
+            nanos(self.start.0),
+            self.start.1.to_bits(),
+            nanos(self.end.0),
+            self.end.1.to_bits(),
+            self.range.0.to_bits(),
+            self.range.1.to_bits(),
+        ];
+        for (index, part) in parts.into_iter().enumerate() {
+            image.write_number(at.plus(4 * index), 4, part, permit);
+        }
     }
 }

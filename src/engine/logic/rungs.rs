@@ -1,8 +1,7 @@
 //! Solving rungs, flags, latches and counters, where some of what they read may be unknown.
 
 use super::reader::Reader;
-use crate::engine::memory::image::{Image, Permit, Solved, View};
-use crate::engine::memory::quality::{Quality, Usage};
+use crate::engine::memory::image::{Image, Permit, Quality, Solved, Usage, View};
 use crate::engine::memory::store::Bit;
 use crate::engine::program::Program;
 use crate::engine::program::condition::Condition;

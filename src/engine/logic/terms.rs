@@ -7,12 +7,11 @@ use std::fmt::{self, Write};
 
 use super::reader::Reader;
 use super::timers::Timers;
-use crate::engine::memory::quality::Quality;
+use crate::engine::memory::image::Quality;
 use crate::engine::memory::store::Bit;
 use crate::engine::program::condition::{Condition, Expression, Facts, Signal};
 use crate::engine::program::formula::{Comparison, Formula, Source};
-use crate::engine::program::ids::TimerId;
-use crate::engine::program::{Program, figures};
+use crate::engine::program::{Program, TimerId, figures};
 
 /// Whether the words describe the present, or are kept to describe this instant later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,14 +8,12 @@ use std::time::Duration;
 
 use super::causes::DelayedCause;
 use super::reader::Reader;
-use super::schedule::Schedule;
-use crate::engine::memory::image::{Image, Permit, View};
-use crate::engine::memory::quality::{Quality, Usage};
-use crate::engine::program::Program;
+use super::work_queue::Schedule;
+use crate::engine::memory::image::{Image, Permit, Quality, Usage, View};
 use crate::engine::program::condition::{Delay, Expression, Timer, TimerBit};
 use crate::engine::program::formula::Comparison;
-use crate::engine::program::ids::TimerId;
 use crate::engine::program::influence::TimerInfluence;
+use crate::engine::program::{Program, TimerId};
 
 /// A timer that is running. Its running out is a change like the one that began it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -2,5 +2,4 @@
 
 pub mod image;
 pub mod plc;
-pub mod quality;
 pub mod store;

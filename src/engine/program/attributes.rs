@@ -2,13 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::Program;
 use super::chart::Chart;
 use super::condition::TimerBit;
 use super::formula::Purpose;
-use super::ids::DrumId;
 use super::solve_order::SolveOrder;
 use super::value::Recipes;
+use super::{DrumId, Program};
 use crate::engine::memory::plc;
 use crate::engine::memory::store::{Bit, Store, Word};
 

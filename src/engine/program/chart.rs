@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::bank::{Bank, Pattern};
 use super::condition::{Condition, Signal, StepRange};
 use super::formula::{Formula, Purpose, Source};
-use super::ids::{DeviceId, StepNumber, UnitId};
 use super::rung::{Counter, Flag};
 use super::step::{Goto, Loop, Onward, Step};
 use super::value::{Recipes, SetpointRule, Value};
+use super::{DeviceId, StepNumber, UnitId};
 use crate::engine::memory::store::{Bit, Store, Word};
 
 /// The longest time a step may have, in milliseconds.

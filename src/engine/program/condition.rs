@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::formula::{Comparison, Formula, Source};
-use super::ids::{DrumId, StepNumber, TimerId};
+use super::{DrumId, StepNumber, TimerId};
 use crate::engine::memory::store::{Bit, Word};
 
 /// Whatever knows the levels and numbers that a condition reads. `None` is unknown.

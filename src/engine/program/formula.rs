@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use super::ids::TimerId;
+use super::TimerId;
 use crate::engine::memory::store::{Bit, Store, Word};
 
 /// How many significant digits arithmetic keeps. Fewer than an `f64` has, so that its results are

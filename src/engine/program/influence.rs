@@ -2,14 +2,13 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::Program;
 use super::bank::Pattern;
 use super::chart::{Chart, Controls};
 use super::condition::{Condition, Delay, DrumState, Signal, Timer};
 use super::dependency_graph::DependencyGraph;
 use super::formula::{Purpose, Source};
-use super::ids::{DeviceId, DrumId, TimerId};
 use super::solve_order::{Rank, SolveOrder};
+use super::{DeviceId, DrumId, Program, TimerId};
 use crate::engine::memory::plc;
 
 /// What one timer depends on.

@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::DrumId;
 use super::chart::Chart;
 use super::condition::Condition;
 use super::formula::Source;
-use super::ids::DrumId;
 use crate::engine::memory::store::{Bit, Store, Word};
 
 /// A condition that drives one bit.

@@ -9,11 +9,10 @@ use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{Dfs, Reversed};
 
-use super::Program;
 use super::chart::{Chart, Controls};
 use super::condition::{Condition, Delay, DrumState, Signal, Span};
 use super::formula::{Formula, Purpose};
-use super::ids::{DrumId, TimerId};
+use super::{DrumId, Program, TimerId};
 use crate::engine::memory::store::{Bit, Word};
 
 /// Every node, with the drums last.

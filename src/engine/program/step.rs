@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use super::StepNumber;
 use super::bank::Pattern;
 use super::condition::{Condition, StepRange};
 use super::formula::{Formula, Quantity};
-use super::ids::StepNumber;
 use super::value::SetpointRule;
 use crate::engine::memory::store::Word;
 

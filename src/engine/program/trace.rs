@@ -1,9 +1,8 @@
 //! The signals that tell what a drum did, as a timing diagram and the history have them.
 
-use super::Program;
 use super::condition::{DrumState, Signal};
 use super::formula::Purpose;
-use super::ids::DrumId;
+use super::{DrumId, Program};
 use crate::engine::memory::plc;
 
 /// What sort of signal a trace is.

@@ -8,12 +8,11 @@ use serde::{Deserialize, Serialize};
 use super::Note;
 use crate::engine::Engine;
 use crate::engine::memory::image::Permit;
-use crate::engine::program::Program;
 use crate::engine::program::chart::Chart;
 use crate::engine::program::condition::{Condition, Signal, Timer, TimerBit};
 use crate::engine::program::formula::Purpose;
-use crate::engine::program::ids::{DrumId, TimerId};
 use crate::engine::program::value::{Measure, Real, Value};
+use crate::engine::program::{DrumId, Program, TimerId};
 
 /// A drum's latches that are on, and its counters and variables that are not 0. This is part of the state file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

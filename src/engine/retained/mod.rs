@@ -1,7 +1,6 @@
 //! What outlives the process, and what outlives a reload.
 
 mod by_name;
-mod coils;
 pub mod reload;
 mod restore;
 pub mod snapshot;

@@ -4,18 +4,16 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Note;
-use super::coils::START_HELD;
-use super::restore::RECIPE;
+use super::restore::{RECIPE, START_HELD};
 use crate::engine::devices::{LinkState, Links};
 use crate::engine::drum::status::Link;
+use crate::engine::memory::image::Quality;
 use crate::engine::memory::plc;
-use crate::engine::memory::quality::Quality;
 use crate::engine::memory::store::{Bit, Word};
-use crate::engine::program::Program;
 use crate::engine::program::bank::{Bank, Pattern};
 use crate::engine::program::chart::Chart;
 use crate::engine::program::formula::Purpose;
-use crate::engine::program::ids::{DeviceId, DrumId, UnitId};
+use crate::engine::program::{DeviceId, DrumId, Program, UnitId};
 use crate::engine::{Engine, Phase, Revision};
 
 /// Why a program cannot take over from the one that is running.

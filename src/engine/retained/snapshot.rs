@@ -7,14 +7,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::by_name::{KeptFlags, KeptTimer, KeptValues};
-use super::coils::Held;
+use super::restore::Held;
 use crate::engine::Engine;
 use crate::engine::drum::position::Position;
 use crate::engine::drum::settings::Settings;
 use crate::engine::memory::store::Word;
+use crate::engine::program::DrumId;
 use crate::engine::program::bank::Pattern;
 use crate::engine::program::chart::Shape;
-use crate::engine::program::ids::DrumId;
 
 /// The retained state of a program.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

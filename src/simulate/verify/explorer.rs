@@ -10,8 +10,7 @@ use foldhash::quality::FixedState;
 use parking_lot::Mutex;
 
 use super::Tally;
-use super::moments::{Happenings, around, just_after};
-use super::trial::Trial;
+use super::trial::{Happenings, Trial, around, just_after};
 use super::upset::Upset;
 use crate::simulate::{Run, Simulation, ceil_ms};
 

@@ -4,7 +4,6 @@
 //! lines. So a finding is a script, and replays.
 
 mod explorer;
-mod moments;
 pub mod story;
 mod trial;
 mod upset;
@@ -15,9 +14,8 @@ use std::time::Duration;
 use std::{io, thread};
 
 use self::explorer::{Explorer, Memo, Shared};
-use self::moments::{Happenings, around};
-use self::trial::Trial;
 pub use self::trial::{Finding, MOST_UPSETS};
+use self::trial::{Happenings, Trial, around};
 pub use self::upset::Kind;
 use self::upset::Upset;
 use super::{Run, Simulation};
