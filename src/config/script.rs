@@ -20,7 +20,6 @@ use crate::engine::{
 /// What a timed line or a `when` does.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
-    /// One write.
     Write(Vec<Command>),
     /// A kill and a restart, in no time.
     Restart,
@@ -46,7 +45,6 @@ pub struct ScriptWrite {
 pub struct Mover {
     /// When it moves its reading.
     pub when: ScriptCondition,
-    /// The reading.
     pub reading: Sensor,
     /// Where that goes.
     pub target: Formula,
@@ -61,7 +59,6 @@ pub struct Mover {
 pub struct ScriptCondition {
     /// Its line in the file, from 1.
     pub line: usize,
-    /// The condition.
     pub condition: Condition,
     /// Each name in it, once.
     pub names: Vec<(String, Term)>,

@@ -63,7 +63,6 @@ impl Spelling {
         }
     }
 
-    /// A formula.
     pub fn formula(&self, formula: &Formula) -> String {
         match formula {
             Formula::Constant(value) => value.to_string(),

@@ -49,7 +49,6 @@ pub enum Target {
 pub enum Control {
     /// A command coil.
     Coil(Coil),
-    /// A button.
     Button(Button),
     /// Go to step.
     GoTo,

@@ -83,7 +83,6 @@ pub enum Order {
     Heartbeat(u16),
     /// Sets one word of a step's mask.
     Mask {
-        /// The step.
         step: StepNumber,
         /// Which 16 outputs: 0 to 3.
         word: usize,
@@ -124,7 +123,6 @@ pub enum Command {
     Drum(DrumId, Order),
     /// Writes the bits of a V word that `mask` selects.
     Memory {
-        /// The word.
         word: Word,
         /// The bits to write.
         mask: u16,
@@ -218,11 +216,8 @@ pub enum Cause {
     Timeout,
     /// It went on after an interruption, and the step has `on_resume`.
     Resume,
-    /// Jog.
     Jog,
-    /// Go-to.
     GoTo,
-    /// Reset.
     Reset,
 }
 
@@ -250,7 +245,6 @@ impl Cause {
 /// The time that a drum has spent in one step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StepVisit {
-    /// The step.
     pub step: StepNumber,
     /// For how long it was timing or waiting.
     pub dwell_ms: u32,

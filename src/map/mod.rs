@@ -103,7 +103,6 @@ impl Map<'_> {
 /// What a unit id reaches.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unit {
-    /// A drum.
     Drum(DrumId),
     /// The DirectLOGIC memory.
     Memory,
@@ -151,9 +150,7 @@ impl Units {
 /// One unit of an engine, at one instant.
 #[derive(Clone, Copy)]
 pub struct Map<'a> {
-    /// The engine.
     pub engine: &'a Engine,
-    /// The unit.
     pub unit: Unit,
     /// The order of the halves of 32-bit values on a drum.
     pub word_order: WordOrder,

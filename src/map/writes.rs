@@ -10,7 +10,6 @@ use crate::engine::{
     Button, Command, CounterWord, MAX_STEPS, Order, Program, Purpose, Real, StepNumber,
 };
 
-/// One Modbus write.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ModbusWrite {
     /// A coil and its value.

@@ -37,7 +37,6 @@ use crate::runtime::{Controller, Port};
 /// The longest that a stop waits for devices.
 const STOP: Duration = Duration::from_secs(2);
 
-/// One line's task.
 struct LineTask {
     line: Arc<Line>,
     orders: watch::Sender<Orders>,

@@ -13,7 +13,6 @@ use crate::engine::{
 pub struct Described<'a> {
     /// The program in which it happened.
     pub program: &'a Program,
-    /// The event.
     pub event: Event,
     /// What set it off, if it is a fault.
     pub first_out: &'a str,

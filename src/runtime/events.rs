@@ -207,7 +207,6 @@ fn log(record: &Record) {
 /// The client that gave a command.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Author {
-    /// Its address.
     pub address: SocketAddr,
     /// The role that let it, if that has a name.
     pub role: Option<Arc<str>>,

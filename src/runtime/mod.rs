@@ -304,7 +304,6 @@ pub struct EngineGuard<'a> {
 }
 
 impl EngineGuard<'_> {
-    /// The engine.
     pub fn engine(&self) -> &Engine {
         &self.core.engine
     }

@@ -125,7 +125,6 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The engine.
     pub fn engine(&self) -> &Engine {
         &self.engine
     }

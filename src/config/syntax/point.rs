@@ -7,7 +7,6 @@ use crate::engine::{Bit, Word};
 /// A place in DirectLOGIC memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Address {
-    /// A point.
     Point(Bit),
     /// A V word.
     Word(Word),

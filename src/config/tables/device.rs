@@ -40,7 +40,6 @@ pub enum InitWrite {
 /// How to reach a remote I/O module, and what to exchange with it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Device {
-    /// Its name.
     pub name: String,
     /// How it is reached.
     pub line: Arc<Line>,

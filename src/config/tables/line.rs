@@ -26,9 +26,7 @@ pub enum Framing {
 pub enum Parity {
     /// There is none.
     None,
-    /// Even.
     Even,
-    /// Odd.
     Odd,
 }
 

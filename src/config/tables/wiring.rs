@@ -21,7 +21,6 @@ const MAX_BLOCKS: usize = 100;
 /// One of the four tables of Modbus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum ModbusTable {
-    /// Coils.
     Coil,
     /// Discrete inputs.
     Discrete,
@@ -81,7 +80,6 @@ impl ModbusTable {
 /// Bits or values that one request reads.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ReadBlock {
-    /// The table.
     pub table: ModbusTable,
     /// The first address.
     pub at: u16,
@@ -110,7 +108,6 @@ impl ReadBlock {
 /// Bits or values that are written together.
 #[derive(Clone, Debug, PartialEq)]
 pub struct WriteBlock {
-    /// The table.
     pub table: ModbusTable,
     /// The first address.
     pub at: u16,

@@ -90,7 +90,6 @@ struct Progress {
     permit: Permit,
 }
 
-/// One drum.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Drum {
     step: StepNumber,

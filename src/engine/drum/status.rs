@@ -151,11 +151,8 @@ pub struct Status {
     pub recipes: Option<(usize, usize)>,
     /// Whether a reading that it uses has no good value.
     pub lacks_reading: bool,
-    /// The flags.
     pub flags: Pattern,
-    /// The outputs.
     pub outputs: Pattern,
-    /// The inputs.
     pub inputs: Pattern,
     /// While it is parked, which of the first 64 outputs that Stop may leave on are on.
     pub left_on: Pattern,

@@ -103,7 +103,6 @@ impl Image {
         &mut self.values
     }
 
-    /// A word.
     pub fn word(&self, at: Word, view: View) -> u16 {
         match view {
             View::Actual => self.values.word(at),
@@ -111,7 +110,6 @@ impl Image {
         }
     }
 
-    /// A bit.
     pub fn bit(&self, at: Bit, view: View) -> bool {
         self.word(at.word(), view) & at.mask() != 0
     }

@@ -159,13 +159,10 @@ pub struct Chart {
     pub has_routes: bool,
     /// The outputs that have `on_when` or `off_when`.
     pub output_rules: Vec<OutputRule>,
-    /// The flags.
     pub flags: Vec<Flag>,
-    /// The counters.
     pub counters: Vec<Counter>,
     /// Every number that has a name, counters among them.
     pub values: Vec<Value>,
-    /// The recipes.
     pub recipes: Recipes,
     /// The readings that it uses, its own or not, directly or through rungs and flags.
     pub readings_used: Vec<Source>,
@@ -186,7 +183,6 @@ pub struct Chart {
 }
 
 impl Chart {
-    /// One step.
     pub fn step(&self, number: StepNumber) -> &Step {
         &self.steps[number.index()]
     }

@@ -11,7 +11,6 @@ pub trait Facts {
     /// A signal's level.
     fn level(&self, signal: Signal) -> Option<bool>;
 
-    /// A number.
     fn number(&self, source: Source) -> Option<f64>;
 
     /// Whether a timer's own bit stands even while its input is unknown.
@@ -203,9 +202,7 @@ pub enum DrumState {
 /// The steps from one to another, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StepRange {
-    /// The first.
     pub first: StepNumber,
-    /// The last.
     pub last: StepNumber,
 }
 

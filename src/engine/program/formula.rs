@@ -166,7 +166,6 @@ pub enum Operator {
 }
 
 impl Operator {
-    /// Its sign.
     pub fn sign(self) -> &'static str {
         match self {
             Self::Add => "+",
@@ -278,7 +277,6 @@ pub enum Relation {
 }
 
 impl Relation {
-    /// Its sign.
     pub fn sign(self) -> &'static str {
         match self {
             Self::Less => "<",

@@ -90,7 +90,6 @@ pub struct Program {
     pub charts: Vec<Chart>,
     /// The rungs, in file order. No two drive one bit.
     pub rungs: Vec<Rung>,
-    /// The devices.
     pub devices: Vec<Wiring>,
     /// The DirectLOGIC memory, if there is one.
     pub memory: Option<Memory>,
@@ -155,7 +154,6 @@ impl Program {
         self.charts.iter().position(|chart| chart.key == key).map(DrumId::new)
     }
 
-    /// One device.
     pub fn device(&self, device: DeviceId) -> &Wiring {
         &self.devices[device.index()]
     }

@@ -84,7 +84,6 @@ impl Counter {
 /// A bit that a drum shares with another driver.
 #[derive(Clone, Debug)]
 pub struct DoubleCoil {
-    /// The bit.
     pub bit: Bit,
     /// The drums in file order, each with its output, or with none for its Complete bit.
     pub drivers: Vec<(DrumId, Option<usize>)>,

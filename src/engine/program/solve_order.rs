@@ -120,7 +120,6 @@ impl SolveOrder {
         self.drums[drum.index()]
     }
 
-    /// The rank of a timer.
     pub fn rank_of_timer(&self, timer: TimerId) -> Rank {
         self.timers[timer.index()]
     }
@@ -275,7 +274,6 @@ pub enum Node {
     Counter(DrumId, usize),
     /// A `for` or a `within`.
     Timer(TimerId),
-    /// A drum.
     Drum(DrumId),
 }
 

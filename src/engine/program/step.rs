@@ -70,7 +70,6 @@ pub enum Onward {
 /// A step to go to, on a condition.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Goto {
-    /// When.
     pub when: Condition,
     /// Where to.
     pub to: StepNumber,
@@ -112,7 +111,6 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// Its times.
     pub fn times(&self) -> impl Iterator<Item = &Formula> {
         [&self.after, &self.length, &self.period].into_iter().flatten()
     }

@@ -10,7 +10,6 @@ use crate::engine::memory::plc;
 pub enum TraceSort {
     /// An input, or a point that a condition reads.
     Input,
-    /// A flag.
     Flag,
     /// The current step.
     Step,
@@ -18,7 +17,6 @@ pub enum TraceSort {
     State,
     /// Fault or Parked.
     Alarm,
-    /// An output.
     Output,
     /// A reading, a set point or a counter.
     Value,
@@ -27,11 +25,8 @@ pub enum TraceSort {
 /// One signal of a drum's, with its name.
 #[derive(Clone, Debug)]
 pub struct Trace {
-    /// The name.
     pub name: String,
-    /// Its sort.
     pub sort: TraceSort,
-    /// The signal.
     pub signal: Signal,
 }
 
