@@ -279,7 +279,7 @@ impl Controller {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SaveTicket {
     /// The revision of the settings that must be on disk. It is 0 for a write of no retained setting.
-    pub(super) settings: u64,
+    settings: u64,
 }
 
 /// Why a write changed nothing.
@@ -295,12 +295,12 @@ pub enum Rejection {
 
 /// The engine, held at one instant.
 pub struct EngineGuard<'a> {
-    pub(super) controller: &'a Controller,
-    pub(super) core: &'a mut Core,
-    pub(super) now: Duration,
-    pub(super) scanned: bool,
+    controller: &'a Controller,
+    core: &'a mut Core,
+    now: Duration,
+    scanned: bool,
     /// Who has written, if a client has.
-    pub(super) author: Option<Author>,
+    author: Option<Author>,
 }
 
 impl EngineGuard<'_> {
@@ -338,7 +338,7 @@ impl EngineGuard<'_> {
     }
 
     /// Applies a device's commands, which need no right.
-    pub(super) fn apply(&mut self, commands: &[Command]) -> Result<SaveTicket, Refusal> {
+    fn apply(&mut self, commands: &[Command]) -> Result<SaveTicket, Refusal> {
         let Core { engine, events, .. } = &mut *self.core;
         let before = engine.revision().settings;
         self.scanned = true;
@@ -351,14 +351,14 @@ impl EngineGuard<'_> {
         Ok(SaveTicket { settings: if written.retained { settings } else { 0 } })
     }
 
-    pub(super) fn catch_up(&mut self) {
+    fn catch_up(&mut self) {
         self.scanned |= self.note_lateness();
         let Core { engine, events, .. } = &mut *self.core;
         engine.catch_up(self.now, &mut |event| events.push(event));
     }
 
     /// Scans, and returns the revision of the drums' positions.
-    pub(super) fn tick(&mut self) -> u64 {
+    fn tick(&mut self) -> u64 {
         self.note_lateness();
         self.scanned = true;
         self.core.ticked = Some(self.now);
@@ -386,7 +386,7 @@ fn monotonic() -> Duration {
 }
 
 impl Clock {
-    pub(super) fn new() -> io::Result<Self> {
+    fn new() -> io::Result<Self> {
         let alarm = time::timerfd_create(
             TimerfdClockId::Monotonic,
             TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC,
@@ -404,7 +404,7 @@ impl Clock {
         self.alarm.as_fd()
     }
 
-    pub(super) fn set_alarm(&self, at: Duration) {
+    fn set_alarm(&self, at: Duration) {
         let Ok(it_value) = Timespec::try_from(self.epoch + at) else { return };
         let once = Itimerspec { it_interval: Timespec::default(), it_value };
         // This cannot fail for a valid time. If it did, the next tick would still run the scan.
