@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
+use std::time::Duration;
 
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
@@ -178,9 +179,16 @@ fn device(
     let timeout = duration::show(device.timeout);
     let place =
         device.line.bus.as_ref().map_or(device.line.address.clone(), |bus| format!("bus {bus}"));
+    let is_given =
+        device.reply_time.is_some() || (device.line.bus.is_some() && device.line.can_collide());
+    let wait = if is_given {
+        format!(", with up to {} to answer", duration::show(device.longest_wait))
+    } else {
+        String::new()
+    };
     writeln!(
         out,
-        "Device {}: {place}, unit {}, polled every {poll}, offline after {timeout}",
+        "Device {}: {place}, unit {}, polled every {poll}, offline after {timeout}{wait}",
         device.name, device.unit
     )?;
     let mut wiring = Table::default();
@@ -199,6 +207,11 @@ fn device(
     let mut bits = device.safe.iter().zip(&device.after_stop);
     for block in &device.writes {
         let how = if block.single { "  write singly" } else { "  write" };
+        let when = match (block.only_changes, block.ramp_every) {
+            (false, _) => "on each poll".to_owned(),
+            (true, Duration::ZERO) => "on a change".to_owned(),
+            (true, every) => format!("on a change, and a ramp every {}", duration::show(every)),
+        };
         for (index, name) in block.names.iter().enumerate() {
             let safe = match block.coding.zip(block.setpoints.get(index)) {
                 Some((coding, it)) => {
@@ -210,7 +223,14 @@ fn device(
                     .unwrap_or_default(),
             };
             let name = if name.is_empty() { "0" } else { name };
-            wiring.row([how, &block.table.place(block.at, index, block.coding), "<-", name, &safe]);
+            let place = match block.words {
+                Some([off, on]) => format!(
+                    "holding {}, on {on:#06X}, off {off:#06X}",
+                    usize::from(block.at) + index
+                ),
+                None => block.table.place(block.at, index, block.coding),
+            };
+            wiring.row([how, &place, "<-", name, &safe, &when]);
         }
     }
     let users: Vec<&str> = program

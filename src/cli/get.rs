@@ -28,7 +28,7 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
     let mut drums: HashMap<u8, DrumStatus> = HashMap::new();
     for name in &args.names {
         let tag: Tag = remote.ask(&Question::Tag(name.clone()))?;
-        let value = tag.show(&remote.client.cells(&tag)?, info.word_order);
+        let (_, value) = remote.read(&tag)?;
         lines += &format!("{} = {}\n", printable(&tag.name), printable(&value));
         let drum = match drums.entry(tag.unit) {
             _ if Some(tag.unit) == info.memory_unit => continue,

@@ -2,11 +2,12 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::failure::{Failure, to_stderr};
 use super::locate::{File, Locator};
 use crate::config::syntax::name;
-use crate::config::{Device, ReadBlock, WriteBlock};
+use crate::config::{Coding, Device, ReadBlock, WriteBlock};
 use crate::remote_io;
 use crate::report::table::Table;
 use crate::report::wording;
@@ -25,7 +26,8 @@ fn read_back(block: &WriteBlock) -> ReadBlock {
     ReadBlock {
         table: block.table,
         at: block.at,
-        coding: block.coding,
+        coding: block.registers(),
+        invalid_for: Duration::ZERO,
         to: Vec::new(),
         readings: Vec::new(),
         names: block.names.clone(),
@@ -75,7 +77,30 @@ fn entry(block: &ReadBlock, cells: &[u16], index: usize) -> (String, String) {
         let on = block.bit(cells, index);
         return (u8::from(on).to_string(), wording::on_off(on).into());
     };
-    let (raw, value) =
-        coding.decode(&cells[index * coding.register_count()..][..coding.register_count()]);
-    (raw.to_string(), value.map_or("invalid".into(), |value| value.to_string()))
+    let registers = &cells[index * coding.register_count()..][..coding.register_count()];
+    let (raw, value) = coding.decode(registers);
+    let shown = value.map_or("invalid".into(), |value| value.to_string());
+    if sensible(coding, registers).is_some() {
+        return (raw.to_string(), shown);
+    }
+    let better = coding.in_other_orders().filter_map(|(order, other)| {
+        Some(format!("{} with byte_order = \"{order}\"", sensible(other, registers)?))
+    });
+    let better: Vec<String> = better.collect();
+    if better.is_empty() && raw.is_finite() && !coding.is_float() {
+        return (raw.to_string(), shown);
+    }
+    let words: Vec<String> = registers.iter().map(|word| format!("{word:#06X}")).collect();
+    let shown = value.map_or(shown, |value| format!("{value:.3e}"));
+    (
+        words.join(" "),
+        if better.is_empty() { shown } else { format!("{shown}, but {}", better.join(", or ")) },
+    )
+}
+
+/// What some registers stand for, if a sensor could have given it. A float whose bytes are in the
+/// wrong order is nearly always tiny or huge.
+fn sensible(coding: Coding, registers: &[u16]) -> Option<f64> {
+    let (raw, value) = coding.decode(registers);
+    value.filter(|_| !coding.is_float() || raw == 0.0 || (1e-5..1e9).contains(&raw.abs()))
 }

@@ -37,19 +37,18 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
         None => None,
     };
 
-    let old = remote.client.cells(&tag)?;
+    let (_, old) = remote.read(&tag)?;
     remote.write(tag.unit, &writes)?;
-    let new = remote.client.cells(&tag)?;
+    let (cells, new) = remote.read(&tag)?;
     if tag.access != Access::Write {
-        let [old, new] = [&old, &new].map(|cells| tag.show(cells, info.word_order));
-        writeln!(out, "{}: {old} -> {new}", printable(&tag.name))?;
+        writeln!(out, "{}", printable(&format!("{}: {old} -> {new}", tag.name)))?;
     }
     if Some(tag.unit) != info.memory_unit {
         writeln!(out, "{}", status::headline(&remote.status(tag.unit)?))?;
     }
     out.flush()?;
 
-    let is_driven = old == new && writes.first().is_some_and(|write| is_lost(write, &tag, &new));
+    let is_driven = old == new && writes.first().is_some_and(|write| is_lost(write, &tag, &cells));
     args.strict.judge(blocked.as_deref().or(is_driven.then_some(wording::DRIVEN)))
 }
 

@@ -377,6 +377,7 @@ pub const DEVICE: &[Key] = &[
     key("on_connect", List(&Table(INIT_WRITE)), "Writes to make first, in order: `{ register = 0x100A, value = 1 }` or `{ coil = 4144, value = true }`"),
     key("read", List(&Table(READ)), "Blocks such as `{ table = \"discrete\", at = 0, to = [\"wash.full\", \"\", \"X1\"] }`"),
     key("write", List(&Table(WRITE)), "Blocks such as `{ table = \"coil\", at = 16, from = [\"wash.valve\", \"\"] }`"),
+    key("reply_time", Duration, "The longest that it takes to answer, if it is [slow](rs-485.md#slow-devices)").or("what the line can afford"),
 ];
 
 #[rustfmt::skip]
@@ -392,7 +393,7 @@ mod block {
 
     pub const TABLE: Key = key("table", Choice(&["coil", "discrete", "holding", "input"]), "`\"coil\"`, `\"discrete\"`, `\"holding\"` or `\"input\"`. A register holds 16 bits, the first in bit 0").required();
     pub const AT: Key = key("at", WORD, "The first address, counted from 0").required();
-    pub const TYPE: Key = key("type", Choice(&["int16", "uint16", "int32", "uint32", "float32"]), "Makes the block [analogue](analogue.md): `\"int16\"` or `\"uint16\"`, or in two registers `\"int32\"`, `\"uint32\"` or `\"float32\"`");
+    pub const TYPE: Key = key("type", Choice(&["int16", "uint16", "int32", "uint32", "float32", "bcd"]), "Makes the block [analogue](analogue.md): `\"int16\"`, `\"uint16\"` or four digits of `\"bcd\"`, or in two registers `\"int32\"`, `\"uint32\"` or `\"float32\"`");
     pub const BYTE_ORDER: Key = key("byte_order", Choice(&["ABCD", "CDAB", "BADC", "DCBA", "AB", "BA"]), "`\"ABCD\"`, `\"CDAB\"`, `\"BADC\"` or `\"DCBA\"`. For 16 bits, `\"AB\"` or `\"BA\"`").or("most significant first");
     pub const SCALE: Key = key("scale", Number, "The value is raw × `scale` + `offset`").default("1");
     pub const OFFSET: Key = key("offset", Number, "What a raw 0 stands for").default("0");
@@ -408,6 +409,7 @@ pub const READ: &[Key] = &[
     block::TYPE, block::BYTE_ORDER, block::SCALE, block::OFFSET, block::RAW, block::RANGE,
     key("valid", PAIR, "For reading: the least and the most raw value that is good. NaN and infinity never are"),
     key("invalid_bits", Bits, "For reading: raw bits that mark a fault. A WAGO 4-20 mA input reads 3 on a broken wire, so give it `0x0003`"),
+    key("invalid_for", Duration, "For reading: how long an invalid sample is ridden out on the last good value, before it gives fault 6").default("\"0s\""),
 ];
 
 #[rustfmt::skip]
@@ -417,4 +419,8 @@ pub const WRITE: &[Key] = &[
     key("from", TEXTS, "For writing: what each bit or value shows. `\"\"` writes a 0 bit").required(),
     key("single", Boolean, "Writes with FC5 or FC6, and not FC15 or FC16").default("false"),
     block::TYPE, block::BYTE_ORDER, block::SCALE, block::OFFSET, block::RAW, block::RANGE,
+    key("only_changes", Boolean, "Writes the block [only when it must](controllers.md), and not on each poll").default("false"),
+    key("ramp_every", Duration, "With `only_changes`: a ramp is written at most this often").or("each poll"),
+    key("on", WORD, "With `off`: each bit has a register of its own, which gets this word for on"),
+    key("off", WORD, "The word for off"),
 ];

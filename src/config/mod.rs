@@ -36,8 +36,9 @@ pub use self::schema::json_schema;
 pub use self::scope::{Scope, Sort, find_drum};
 pub use self::script::{Action, Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 pub use self::shape::digest_of_names;
+pub use self::tables::coding::Coding;
 pub use self::tables::device::{
-    Device, InitWrite, ModbusTable, ReadBlock, Tolerance, WriteBlock, round,
+    Device, FIRST_WAIT, InitWrite, ModbusTable, ReadBlock, Tolerance, WriteBlock, round,
 };
 use self::tables::drum::DrumDraft;
 pub use self::tables::line::{Framing, Line, Parity, Serial};

@@ -55,6 +55,15 @@ impl Map<'_> {
         })
     }
 
+    /// The number behind the float at `address`, which may have more digits than the float can hold.
+    pub fn number_at(self, address: u16) -> Option<f64> {
+        let Unit::Drum(drum) = self.unit else { return None };
+        let (row, offset) = layout::locate(layout::REGISTERS, address.into())?;
+        let layout::WordItem::Floats(purpose) = row.item else { return None };
+        let value = self.engine.program().chart(drum).values_of(purpose).get(offset / 2)?;
+        Some(value.exported(self.engine.number(value.source)?))
+    }
+
     /// The commands that a write of coils stands for.
     pub fn write_bits(self, address: u16, values: &[bool]) -> Result<Vec<Command>, Refusal> {
         match self.unit {

@@ -134,10 +134,15 @@ impl Tag {
             Type::Uint32LowFirst => double(WordOrder::LowFirst).into(),
             Type::Float32 => super::value::shortest_decimal(double(order)),
         };
+        self.show_number(number)
+    }
+
+    /// A number of its own as text.
+    pub fn show_number(&self, number: f64) -> String {
         match self.form {
             _ if !number.is_finite() => "invalid".into(),
             Form::Decimal => number.to_string(),
-            Form::Bits => format!("{first:#06X}"),
+            Form::Bits => format!("{:#06X}", number as u16),
             Form::Millis => duration::show(Duration::from_millis(number as u64)),
             Form::Seconds => duration::show(Duration::from_millis((number * 1e3).round() as u64)),
             Form::Switch => crate::report::wording::on_off(number != 0.0).into(),

@@ -79,6 +79,8 @@ pub enum Question {
     Chart { unit: u8, current: u16, most: usize },
     /// The [`Tag`] at which a name can be read.
     Tag(String),
+    /// The number that the float at an address stands for, with all its digits.
+    Number { unit: u8, address: u16 },
     /// The [`Writes`] that give a value to anything that `drumd set` takes.
     Set { name: String, value: String },
     /// The [`ModbusWrite`]s of a line of a script.
@@ -287,6 +289,11 @@ impl Queries {
             }
             Question::Chart { unit, current, most } => {
                 to_json(&chart_around(controller, program, unit, current, most).ok_or(RELOADED))
+            }
+            Question::Number { unit, address } => {
+                let number =
+                    controller.with(|guard| guard.map(guard.unit(unit)?).number_at(address));
+                to_json(&Ok::<_, String>(number))
             }
             Question::Tag(name) => {
                 to_json(&self.names.look_up(&config, &name, |names| names.readable(&name)))

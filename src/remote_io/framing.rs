@@ -144,7 +144,7 @@ pub struct Sent {
 }
 
 impl Sent {
-    fn judge(&self, frame: &Adu) -> Result<Reply, Mismatch> {
+    pub fn judge(&self, frame: &Adu) -> Result<Reply, Mismatch> {
         if let Some((own, id)) = self.id().zip(frame.transaction)
             && own != id
         {

@@ -30,6 +30,10 @@ pub enum DeviceEvent {
     InitWriteSkipped(DeviceError),
     /// Its adapter echoes, and the file does not say so.
     Echoing,
+    /// Its port has not taken a setting, which this names.
+    SettingIgnored(String),
+    /// This reading is invalid, and its last good value stands in for it.
+    RidingOut(String),
     /// It has accepted its safe pattern, and is done with.
     Safe,
     /// Time is up for that.
@@ -119,8 +123,8 @@ pub enum DeviceError {
     Silent { waited: Duration, hint: &'static str },
     #[error("the adapter did not echo the request: check `echo`")]
     NoEcho,
-    #[error("a reply was cut short or garbled")]
-    Garbled,
+    #[error("a reply was cut short or garbled{hint}")]
+    Garbled { hint: &'static str },
     #[error(transparent)]
     Mismatched(Mismatch),
     #[error(transparent)]
@@ -137,6 +141,15 @@ impl DeviceError {
         !matches!(
             exception.code,
             Acknowledge | ServerDeviceBusy | GatewayPathUnavailable | GatewayTargetDevice
+        )
+    }
+
+    /// Whether the request did not reach the device, or its reply was lost. A gateway says so with 0B.
+    pub fn is_silence(&self) -> bool {
+        matches!(
+            self,
+            Self::Silent { .. }
+                | Self::Refused(Exception { code: ExceptionCode::GatewayTargetDevice, .. })
         )
     }
 

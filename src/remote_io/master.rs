@@ -1,6 +1,7 @@
 //! One line, with one request in flight. It is pure: it is told the time and what arrives, and says
 //! what to do.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +12,10 @@ use super::station::{Purpose, Station};
 use super::turns::{self, Arbiter, LAST_WAIT, Next, Stations, backoff};
 use crate::config::{Framing, Line};
 use crate::engine::earliest;
+
+/// A serial port on which nothing answers is opened again, at most this often. An adapter may have
+/// hung, or another program may have changed its settings.
+const REOPEN: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -55,6 +60,10 @@ struct Transaction {
     echo: Option<Vec<u8>>,
     /// Why the last frame that came was not its reply.
     stray: Option<Mismatch>,
+    /// A frame has come that may have been its reply, or an earlier request's.
+    is_in_doubt: bool,
+    /// Its transaction id.
+    id: Option<u16>,
 }
 
 #[derive(Clone, Debug)]
@@ -66,8 +75,19 @@ pub struct Master {
     received: ReceiveBuffer,
     outstanding: Outstanding,
     in_flight: Option<Transaction>,
+    /// The requests that a gateway has yet to answer, oldest first. Each one's `deadline` is when it is
+    /// taken for lost.
+    queued: VecDeque<Transaction>,
+    /// How long the gateway last took to say that a unit does not answer.
+    gateway_timeout: Duration,
+    /// How soon a gateway that gives no 0B was last seen to have dropped a request.
+    drop_time: Option<Duration>,
+    /// The port is not opened again for its silence before this.
+    next_reopen: Duration,
     transaction: u16,
     echo: Echo,
+    /// The log has been told of an echo that the file does not declare.
+    has_reported_echo: bool,
     /// Nothing is sent before this.
     quiet_until: Duration,
     must_close: bool,
@@ -84,7 +104,12 @@ impl Master {
             received: ReceiveBuffer::default(),
             outstanding: Outstanding::default(),
             in_flight: None,
+            queued: VecDeque::new(),
+            gateway_timeout: Duration::ZERO,
+            drop_time: None,
+            next_reopen: Duration::ZERO,
             transaction: 0,
+            has_reported_echo: false,
             quiet_until: Duration::ZERO,
             must_close: false,
         }
@@ -93,10 +118,11 @@ impl Master {
     /// See [`Station::retire`].
     pub fn retire(&mut self, id: usize, now: Duration, is_pressing: bool) {
         self.stations.entry(id).and_modify(|station| station.retire(now, is_pressing));
-        if let Some(in_flight) = self.in_flight.as_mut().filter(|in_flight| in_flight.station == id)
-        {
+        let is_slow = self.stations.get(&id).is_some_and(|it| it.device.reply_time.is_some());
+        if let Some(in_flight) = self.in_flight.as_mut().filter(|it| it.station == id && !is_slow) {
             in_flight.deadline = in_flight.deadline.min(now + LAST_WAIT / 2);
         }
+        self.restart_queue(now);
         if let SessionState::Closed(until) = &mut self.session.state {
             *until = now;
         }
@@ -115,6 +141,9 @@ impl Master {
         }
         if self.in_flight.as_ref().is_some_and(|in_flight| in_flight.deadline <= now) {
             self.give_up(now);
+        }
+        while let Some(lost) = self.queued.pop_front_if(|it| it.deadline <= now) {
+            self.lose(lost, now);
         }
         if std::mem::take(&mut self.must_close) {
             self.end_session(now, true);
@@ -140,6 +169,7 @@ impl Master {
                 return self.send(id, purpose, now).map_or(Action::Wait(Some(now)), Action::Send);
             }
         };
+        let next = earliest(next, self.queued.front().map(|it| it.deadline));
         Action::Wait(self.stations.values().map(Station::deadline).fold(next, earliest))
     }
 
@@ -157,7 +187,7 @@ impl Master {
         let bytes = Adu { transaction, unit: request.unit, pdu: request.pdu() }.to_bytes();
 
         let station = &self.stations[&id];
-        let hurried = now + turns::reply_timeout(&self.stations, station, &request, is_test, now);
+        let hurried = now + turns::reply_timeout(&self.stations, station, &request, now);
         let deadline = match purpose {
             Purpose::Poll if !is_test => hurried.max(turns::grace(&self.stations, station, now)),
             _ => hurried,
@@ -179,6 +209,8 @@ impl Master {
             hurried,
             echo,
             stray: None,
+            is_in_doubt: false,
+            id: transaction,
         });
         Some(bytes)
     }
@@ -211,12 +243,18 @@ impl Master {
         let pause = self.stations.values().map(Station::longest_pause).min();
         self.session.close(now, pause.unwrap_or_default());
         self.in_flight = None;
+        // Only the first in a gateway's queue is to blame. The others may never have been asked.
+        if let Some(lost) = self.queued.pop_front() {
+            self.lose(lost, now);
+        }
+        self.queued.clear();
+        self.stations.values_mut().for_each(|station| station.is_queued = false);
         self.must_close = false;
         self.received.clear();
         self.outstanding.stop_waiting();
         // A Modbus TCP device forgets its requests when the connection closes. Behind a transparent
         // gateway or a serial port, it does not notice, and may still answer.
-        if self.line.framing == Framing::Tcp && self.line.serial.is_none() {
+        if !self.line.can_collide() {
             self.outstanding = Outstanding::default();
         }
         if may_have_rebooted {
@@ -242,7 +280,7 @@ impl Master {
                 && !self.received.is_empty()
                 && !self.received.has_header();
             if is_spliced {
-                self.complete(Err(DeviceError::Garbled), now);
+                self.complete(Err(DeviceError::Garbled { hint: "" }), now);
                 self.must_close = true;
             } else {
                 self.take(&frame, now);
@@ -256,7 +294,9 @@ impl Master {
         if in_flight.echo.take_if(|bytes| self.received.skip_past(bytes)).is_none() {
             return in_flight.echo.is_none() || self.echo == Echo::Unknown;
         }
-        if std::mem::replace(&mut self.echo, Echo::Present) == Echo::Unknown {
+        if std::mem::replace(&mut self.echo, Echo::Present) == Echo::Unknown
+            && !std::mem::replace(&mut self.has_reported_echo, true)
+        {
             self.stations
                 .entry(in_flight.station)
                 .and_modify(|it| it.health.news.push(DeviceEvent::Echoing));
@@ -266,12 +306,25 @@ impl Master {
 
     fn take(&mut self, frame: &Adu, now: Duration) {
         let (verdict, sure) = self.outstanding.settle(frame, now);
-        if let Some(Sent { request, at, .. }) = sure {
-            let own = self.stations.values_mut().filter(|it| it.device.unit == request.unit);
-            own.for_each(|station| station.reply_times.note(request.function(), now - at));
+        if let Some(sent) = sure {
+            let own = self.stations.values_mut().filter(|it| it.device.unit == sent.request.unit);
+            own.for_each(|station| {
+                station.reply_times.note(sent.request.function(), now - sent.at)
+            });
+            self.advance_queue(&sent, frame, now);
+        } else if let Some(in_flight) = &self.in_flight
+            && matches!(verdict, Verdict::Answer(_) | Verdict::Doubtful)
+            && let Some(station) = self.stations.get_mut(&in_flight.station)
+        {
+            // Whichever try this answers, the device has taken at least this long.
+            station.reply_times.note_at_least(frame.pdu[0], now - in_flight.began);
         }
         match verdict {
             Verdict::Answer(reply) => self.answer(reply, now),
+            // If it was an earlier request's, the real reply is still to come, and must not be talked over.
+            Verdict::Doubtful if self.line.can_collide() && self.stations.len() > 1 => {
+                self.in_flight.iter_mut().for_each(|it| it.is_in_doubt = true)
+            }
             Verdict::Doubtful => drop(self.end_transaction()),
             Verdict::Late => {}
             Verdict::Stray(mismatch) => {
@@ -282,6 +335,64 @@ impl Master {
                     .and_modify(|it| it.health.notice(DeviceError::Mismatched(mismatch)));
             }
         }
+    }
+
+    /// Whether a gateway stands between, which keeps requests for several units in a queue.
+    fn has_queue(&self) -> bool {
+        self.stations.len() > 1 && !self.line.can_collide()
+    }
+
+    /// The reply to `sent` has come. A gateway answers in order, so it has dropped all that went before.
+    fn advance_queue(&mut self, sent: &Sent, frame: &Adu, now: Duration) {
+        let Ok(reply) = sent.judge(frame) else { return };
+        let outcome = reply.map_err(DeviceError::Refused);
+        if outcome.as_ref().is_err_and(DeviceError::is_silence) {
+            self.gateway_timeout = now - sent.at.max(self.session.heard);
+        }
+        let before = self.queued.len();
+        while let Some(earlier) =
+            self.queued.pop_front_if(|it| it.began <= sent.at && it.id != sent.transaction)
+        {
+            self.drop_time = Some(now - earlier.began);
+            self.lose(earlier, now);
+        }
+        if let Some(own) = self.queued.pop_front_if(|it| it.id == sent.transaction) {
+            self.session.hear(now);
+            self.conclude(own, outcome, now);
+        }
+        if self.queued.len() < before {
+            self.restart_queue(now);
+        }
+    }
+
+    /// The gateway has only now come to the requests that are left, or a stop has made them urgent.
+    fn restart_queue(&mut self, now: Duration) {
+        for place in 0..self.queued.len() {
+            self.queued[place].deadline = now + self.time_in_queue(place);
+        }
+    }
+
+    /// How long a dead unit is known to keep the gateway busy, with a margin.
+    fn longest_in_gateway(&self) -> Duration {
+        self.gateway_timeout + self.gateway_timeout / 8
+    }
+
+    /// How long a gateway may keep a request that has `ahead` others before it.
+    fn time_in_queue(&self, ahead: usize) -> Duration {
+        let known = self.longest_in_gateway();
+        if self.stations.values().all(Station::is_retiring) {
+            return known.max(LAST_WAIT) * (ahead as u32 + 1);
+        }
+        // Any longer, and a unit whose request was only lost would have no time to be asked again.
+        let shortest = self.stations.values().map(|it| it.device.timeout).min();
+        let seen = self.drop_time.map_or(Duration::MAX, |it| (it + it / 8) * (ahead as u32 + 1));
+        known.max(seen.min(shortest.unwrap_or_default() / 2))
+    }
+
+    /// A request has left the gateway with no reply.
+    fn lose(&mut self, lost: Transaction, now: Duration) {
+        let error = self.silence(self.stations.get(&lost.station), now - lost.began);
+        self.conclude(lost, Err(error), now);
     }
 
     fn answer(&mut self, reply: Reply, now: Duration) {
@@ -301,17 +412,27 @@ impl Master {
     /// No reply has come in time.
     fn give_up(&mut self, now: Duration) {
         let Some(in_flight) = self.in_flight.clone() else { return };
+        if in_flight.is_in_doubt {
+            return drop(self.end_transaction());
+        }
         let station = self.stations.get(&in_flight.station);
-        let error = match in_flight.stray {
+        let is_new = station.is_some_and(|it| !it.reply_times.has_answered());
+        let error = match in_flight.stray.clone() {
             Some(mismatch) => DeviceError::Mismatched(mismatch),
             None if in_flight.echo.is_some() && self.echo == Echo::Present => DeviceError::NoEcho,
-            None if !self.received.is_empty() => DeviceError::Garbled,
+            None if !self.received.is_empty() => DeviceError::Garbled {
+                hint: if is_new && self.line.can_collide() {
+                    ", and none has ever been good: check `baud` and `parity`"
+                } else {
+                    ""
+                },
+            },
             None => self.silence(station, in_flight.deadline - in_flight.began),
         };
         // A slow reply may yet come on this connection, so it is kept for as long as that would help.
         let limit = |it: &Station| {
             if it.is_retiring() {
-                LAST_WAIT.max(in_flight.deadline - in_flight.began)
+                LAST_WAIT.max(in_flight.deadline - in_flight.began).max(self.longest_in_gateway())
             } else {
                 it.device.timeout
             }
@@ -323,11 +444,31 @@ impl Master {
             .min()
             .is_some_and(|it| self.session.heard + it <= now);
         let is_cut = self.line.framing == Framing::Tcp && self.received.has_header();
-        self.must_close = self.line.serial.is_none() && (is_dead || is_cut) && !in_flight.is_test;
+        // At a stop, a gateway gets one new connection and no more. Each would empty its queue.
+        let is_last = self.has_queue()
+            && !self.session.has_served()
+            && self.stations.values().all(Station::is_retiring);
+        self.must_close = match self.line.serial {
+            None => ((is_dead && !is_last) || is_cut) && !in_flight.is_test,
+            Some(_) => {
+                is_dead
+                    && now >= self.next_reopen
+                    && !self.stations.values().any(Station::is_retiring)
+            }
+        };
+        if self.must_close {
+            self.next_reopen = now + REOPEN;
+        }
         if is_cut {
             self.received.clear();
         }
         self.note_no_echo();
+        if self.has_queue() && matches!(error, DeviceError::Silent { .. }) {
+            self.end_transaction();
+            self.stations.entry(in_flight.station).and_modify(|station| station.is_queued = true);
+            let deadline = in_flight.began + self.time_in_queue(self.queued.len());
+            return self.queued.push_back(Transaction { deadline, ..in_flight });
+        }
         self.complete(Err(error), now);
     }
 
@@ -335,7 +476,7 @@ impl Master {
         let hint = match (self.line.serial, self.line.framing) {
             _ if station.is_some_and(|station| station.reply_times.has_answered()) => "",
             (Some(_), _) => {
-                ", and it has never answered: check `unit`, `baud`, `parity`, and that A and B are not swapped"
+                ", and it has never answered: check `unit`, `baud`, `parity`, and that A and B are not swapped. A slow device needs `reply_time`"
             }
             (None, Framing::Tcp) => {
                 ", and it has never answered: check `unit`. A gateway that passes raw RTU needs framing = \"rtu\""
@@ -360,15 +501,31 @@ impl Master {
 
     /// Gives the request in flight its outcome.
     fn complete(&mut self, outcome: Result<Vec<u16>, DeviceError>, now: Duration) {
-        let Some(in_flight) = self.end_transaction().filter(|in_flight| !in_flight.is_test) else {
-            return;
-        };
-        let Some(station) = self.stations.get_mut(&in_flight.station) else { return };
+        if let Some(in_flight) = self.end_transaction().filter(|in_flight| !in_flight.is_test) {
+            self.conclude(in_flight, outcome, now);
+        }
+    }
+
+    fn conclude(
+        &mut self,
+        ended: Transaction,
+        outcome: Result<Vec<u16>, DeviceError>,
+        now: Duration,
+    ) {
+        let Some(station) = self.stations.get_mut(&ended.station) else { return };
         match outcome {
             Ok(values) => station.answered(values, now),
             Err(error) => station.failed(error, now),
         }
-        self.turns.note((in_flight.station, station), in_flight.purpose, in_flight.began, now);
+        station.is_queued = false;
+        self.turns.note((ended.station, station), ended.purpose, ended.began, now);
+    }
+
+    /// The port has not taken one of its settings.
+    pub fn note_ignored_setting(&mut self, what: String) {
+        if let Some(station) = self.stations.values_mut().next() {
+            station.health.news.push(DeviceEvent::SettingIgnored(what));
+        }
     }
 }
 

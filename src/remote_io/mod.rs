@@ -1,9 +1,10 @@
 //! Remote I/O: one task for each bus, and for each device that has its own address.
 //!
-//! `master` and all that it uses are pure. Only `wire`, `dial` and `serial` touch the system.
+//! `master` and all that it uses are pure. Only `transport` touches the system.
 
 pub mod framing;
 mod health;
+mod inputs;
 pub mod master;
 mod outputs;
 mod probe;
@@ -208,7 +209,7 @@ impl Worker {
     fn pass_on_outputs(&mut self) {
         for (id, port) in &mut self.ports {
             if let Some(station) = self.master.stations.get_mut(id) {
-                station.show(&port.image.borrow_and_update());
+                station.show(&port.image.borrow_and_update(), self.controller.clock.now());
             }
         }
     }
@@ -274,6 +275,10 @@ fn pass_on(controller: &Controller, port: &Port, news: DeviceEvent) {
         }
         DeviceEvent::Echoing => {
             warn!(device, address, "{ECHOING}");
+        }
+        DeviceEvent::SettingIgnored(what) => warn!(address, "{what}"),
+        DeviceEvent::RidingOut(reading) => {
+            warn!(device, reading, "a sample is invalid, so the last good one stands in for it")
         }
         DeviceEvent::Safe => info!(device, "device has the safe pattern"),
         DeviceEvent::Unsafe(why) => {

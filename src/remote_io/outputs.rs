@@ -1,21 +1,43 @@
 //! Which writes bring a device's outputs up to date, and in what order.
 
 use std::collections::{HashMap, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::health::DeviceError;
 use super::request::BlockWrite;
-use crate::config::{Device, ModbusTable};
+use crate::config::{Device, ModbusTable, WriteBlock};
+use crate::engine::Segment;
 use crate::runtime::OutputImage;
+
+/// A ramp's new line may reach the device's task this long after the engine drew it.
+const LAG: Duration = Duration::from_millis(100);
+
+/// What the addresses of a chunk hold.
+#[derive(Clone, Copy, Debug)]
+enum Content {
+    Bits,
+    /// A bit in each register, which is on if it has this word.
+    Words {
+        on: u16,
+    },
+    /// Values of this many registers each.
+    Values(usize),
+}
 
 /// The addresses that one request writes.
 #[derive(Clone, Debug)]
 struct Chunk {
     /// The request that makes it safe.
     safe: BlockWrite,
-    /// How many registers hold each value, unless it holds bits.
-    words: Option<usize>,
+    content: Content,
+    /// The places of its set points among the device's.
+    setpoints: Range<usize>,
+    only_changes: bool,
+    ramp_every: Duration,
+    /// Until then, a ramp's progress is not worth a write.
+    resting_until: Duration,
     /// What it should hold.
     wanted: Vec<u16>,
     /// What was last sent, whatever became of it.
@@ -32,35 +54,66 @@ impl Chunk {
     /// Whether its write may turn something off, and whether it may turn something on.
     /// A value turns off by becoming safe.
     fn effect(&self) -> (bool, bool) {
-        if self.words.is_some() {
-            return (self.wanted == self.safe.values, self.wanted != self.safe.values);
-        }
         let all = u16::MAX >> (16 - self.safe.table.width());
         let changes = self.wanted.iter().zip(&self.sent).map(|(&new, &old)| {
             let changed = if self.is_sure { new ^ old } else { all };
-            (changed & !new != 0, changed & new != 0)
+            match self.content {
+                Content::Bits => (changed & !new != 0, changed & new != 0),
+                Content::Words { on } => (changed != 0 && new != on, changed != 0 && new == on),
+                Content::Values(_) => {
+                    (self.wanted == self.safe.values, self.wanted != self.safe.values)
+                }
+            }
         });
         changes.fold((false, false), |(off, on), cell| (off || cell.0, on || cell.1))
     }
 
     /// Lets outputs only stay as they are, turn off, or become safe.
     fn restrain(&mut self) {
-        let size = self.words.unwrap_or(1);
+        let size = if let Content::Values(size) = self.content { size } else { 1 };
         let others = self.sent.chunks(size).zip(self.safe.values.chunks(size));
         for (wanted, (sent, safe)) in self.wanted.chunks_mut(size).zip(others) {
-            if self.words.is_none() {
-                wanted[0] &= sent[0] | safe[0];
-            } else if wanted != safe {
-                wanted.copy_from_slice(sent);
+            match self.content {
+                Content::Bits => wanted[0] &= sent[0] | safe[0],
+                Content::Words { on } if wanted[0] != on => {}
+                Content::Words { .. } | Content::Values(_) if wanted != safe => {
+                    wanted.copy_from_slice(sent)
+                }
+                Content::Words { .. } | Content::Values(_) => {}
             }
         }
     }
 
-    fn send(&mut self) -> BlockWrite {
+    /// Takes what it should hold. While it rests, it takes only a safe value or the end of a ramp.
+    fn want(&mut self, values: Vec<u16>, setpoints: &[Segment], now: Duration) {
+        let own = setpoints.get(self.setpoints.clone()).unwrap_or_default();
+        let has_ramp_ended = own.iter().any(|it| has_arrived(it, now))
+            && own.iter().all(|it| it.arrives_after(now).is_none());
+        let may_rest = self.is_sure && now < self.resting_until && values != self.safe.values;
+        self.wanted = if may_rest && !has_ramp_ended { self.sent.clone() } else { values };
+    }
+
+    fn send(&mut self, now: Duration) -> BlockWrite {
+        self.resting_until = now + self.ramp_every;
         self.sent.clone_from(&self.wanted);
         self.is_sure = false;
         BlockWrite { values: self.wanted.clone(), ..self.safe }
     }
+}
+
+/// Whether a set point has ramped, and has got there.
+fn has_arrived(segment: &Segment, now: Duration) -> bool {
+    segment.start.1 != segment.end.1 && segment.arrives_after(now).is_none()
+}
+
+/// Whether a set point's new line only carries on from its old one, as when a ramp is held or goes on.
+fn carries_on(old: &Segment, new: &Segment, now: Duration) -> bool {
+    let lately = |it: &Segment| {
+        let [then, now] = [now.saturating_sub(LAG), now].map(|instant| it.at(instant));
+        (then.min(now), then.max(now))
+    };
+    let [(old_least, old_most), (new_least, new_most)] = [old, new].map(lately);
+    old == new || (!has_arrived(old, now) && old_least <= new_most && new_least <= old_most)
 }
 
 /// One write that is owed.
@@ -88,8 +141,12 @@ pub struct Outputs {
     rewrites: VecDeque<usize>,
 }
 
-/// The values for each request that writes `shown`, and how many registers hold each value.
-fn encode(device: &Device, shown: &OutputImage, now: Duration) -> Vec<(BlockWrite, Option<usize>)> {
+/// The values for each request that writes `shown`, with the block that it belongs to.
+fn encode<'a>(
+    device: &'a Device,
+    shown: &OutputImage,
+    now: Duration,
+) -> Vec<(BlockWrite, &'a WriteBlock)> {
     let mut bits = shown.bits.as_slice();
     let mut setpoints = shown.setpoints.as_slice();
     let mut writes = Vec::new();
@@ -101,14 +158,17 @@ fn encode(device: &Device, shown: &OutputImage, now: Duration) -> Vec<(BlockWrit
             let own = bits.split_off(..block.names.len()).unwrap_or_default();
             let pack =
                 |bits: &[bool]| bits.iter().rev().fold(0, |word, &on| word << 1 | u16::from(on));
-            own.chunks(block.table.width()).map(pack).collect()
+            match block.words {
+                Some(words) => own.iter().map(|&on| words[usize::from(on)]).collect(),
+                None => own.chunks(block.table.width()).map(pack).collect(),
+            }
         };
         let size = if block.single { 1 } else { cells.len().max(1) };
         for (index, values) in cells.chunks(size).enumerate() {
             let at = block.at + index as u16;
             let write =
                 BlockWrite { table: block.table, at, values: values.into(), single: block.single };
-            writes.push((write, block.coding.map(|coding| coding.register_count())));
+            writes.push((write, block));
         }
     }
     writes
@@ -121,12 +181,25 @@ fn addresses(write: &BlockWrite) -> impl Iterator<Item = (ModbusTable, u16)> {
 impl Outputs {
     pub fn new(device: Arc<Device>) -> Self {
         let shown = OutputImage::safe(&device);
-        let chunk = |(safe, words): (BlockWrite, Option<usize>)| Chunk {
-            wanted: safe.values.clone(),
-            sent: safe.values.clone(),
-            is_sure: false,
-            safe,
-            words,
+        let mut values = 0;
+        let chunk = |(safe, block): (BlockWrite, &WriteBlock)| {
+            let first = values;
+            values += block.coding.map_or(0, |coding| safe.values.len() / coding.register_count());
+            Chunk {
+                content: match (block.coding, block.words) {
+                    (Some(coding), _) => Content::Values(coding.register_count()),
+                    (None, Some([_, on])) => Content::Words { on },
+                    (None, None) => Content::Bits,
+                },
+                setpoints: first..values,
+                only_changes: block.only_changes,
+                ramp_every: block.ramp_every,
+                resting_until: Duration::ZERO,
+                wanted: safe.values.clone(),
+                sent: safe.values.clone(),
+                is_sure: false,
+                safe,
+            }
         };
         let chunks = encode(&device, &shown, Duration::ZERO).into_iter().map(chunk).collect();
         Self {
@@ -150,6 +223,10 @@ impl Outputs {
             for (address, cell) in addresses(&chunk.safe).zip(&mut chunk.sent) {
                 *cell = sent.get(&address).copied().unwrap_or(*cell);
             }
+            // A reload is no reason to wear out an EEPROM.
+            let is_same = |it: &&Chunk| addresses(&it.safe).eq(addresses(&chunk.safe));
+            chunk.is_sure =
+                chunk.only_changes && old.chunks.iter().find(is_same).is_some_and(|it| it.is_sure);
         }
         let is_kept = |&((table, at), _): &((ModbusTable, u16), u16)| {
             self.device.writes.iter().any(|it| it.table == table && it.span().contains(&at.into()))
@@ -165,9 +242,16 @@ impl Outputs {
     }
 
     /// Takes what the outputs should be, and says whether that has changed.
-    pub fn show(&mut self, shown: &OutputImage) -> bool {
+    pub fn show(&mut self, shown: &OutputImage, now: Duration) -> bool {
         let has_changed = self.shown != *shown;
         if has_changed {
+            for chunk in &mut self.chunks {
+                let lines = self.shown.setpoints.iter().zip(&shown.setpoints);
+                let mut own = lines.take(chunk.setpoints.end).skip(chunk.setpoints.start);
+                if !own.all(|(old, new)| carries_on(old, new, now)) {
+                    chunk.resting_until = Duration::ZERO;
+                }
+            }
             self.shown.clone_from(shown);
             self.is_stale = true;
         }
@@ -178,7 +262,16 @@ impl Outputs {
     pub fn refresh(&mut self) {
         self.is_stale = true;
         if self.rewrites.is_empty() {
-            self.rewrites.extend(0..self.chunks.len());
+            self.rewrites
+                .extend((0..self.chunks.len()).filter(|&chunk| !self.chunks[chunk].only_changes));
+        }
+    }
+
+    /// The device may have lost what polls do not rewrite, so that is written again.
+    pub fn forget(&mut self) {
+        for chunk in self.chunks.iter_mut().filter(|chunk| chunk.only_changes) {
+            chunk.is_sure = false;
+            self.is_stale = true;
         }
     }
 
@@ -202,7 +295,7 @@ impl Outputs {
         let mut changes = Vec::new();
         for (index, (write, _)) in encode(&self.device, &self.shown, now).into_iter().enumerate() {
             let chunk = &mut self.chunks[index];
-            chunk.wanted = write.values;
+            chunk.want(write.values, &self.shown.setpoints, now);
             if is_restrained {
                 chunk.restrain();
             }
@@ -215,12 +308,12 @@ impl Outputs {
         }
     }
 
-    pub fn next_change(&mut self) -> Option<(PendingWrite, BlockWrite)> {
+    pub fn next_change(&mut self, now: Duration) -> Option<(PendingWrite, BlockWrite)> {
         let pending = *self.changes.front()?;
         match pending {
             PendingWrite::Abandon => Some((pending, self.abandoned.front()?.clone())),
             PendingWrite::Change { chunk, .. } | PendingWrite::Rewrite(chunk) => {
-                Some((pending, self.chunks[chunk].send()))
+                Some((pending, self.chunks[chunk].send(now)))
             }
         }
     }

@@ -24,6 +24,7 @@ pub async fn probe(device: &Device, mut remark: impl FnMut(&str)) -> Result<Vec<
                 DeviceEvent::Read(blocks) => break 'exchange Ok(blocks),
                 DeviceEvent::Failing(why) => break 'exchange Err(why.to_string()),
                 DeviceEvent::Echoing => remark(ECHOING),
+                DeviceEvent::SettingIgnored(what) => remark(&what),
                 _ => {}
             }
         }

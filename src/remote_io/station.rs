@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::health::{DeviceError, DeviceEvent, Health};
+use super::inputs::RideThrough;
 use super::outputs::{Outputs, PendingWrite};
 use super::request::{BlockWrite, DeviceRequest};
 use super::turns::{ReplyTimes, backoff};
-use crate::config::{Device, InitWrite};
+use crate::config::{Device, InitWrite, ReadBlock, WriteBlock};
 use crate::runtime::OutputImage;
 
 /// How long a device is given for its safe pattern, when that cannot go on for ever.
@@ -16,6 +17,9 @@ pub const RETIREMENT: Duration = Duration::from_millis(1900);
 /// The longest pause between two tries: of a device that is given up for now, and of any other.
 const LONG_PAUSE: Duration = Duration::from_secs(2);
 const SHORT_PAUSE: Duration = Duration::from_millis(100);
+
+/// This many requests in a row with no reply are a silence, in which the device may have rebooted.
+const SILENCE: u32 = 2;
 
 /// What a device wants the line for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +34,17 @@ pub enum Purpose {
 enum Job {
     Init,
     Read,
+    /// See [`block_to_check`].
+    Check,
     Write(PendingWrite),
     MakeSafe,
+}
+
+/// The block to read back on each poll, if a poll would otherwise send nothing at all. A device
+/// that is never asked anything would seem to be online for ever.
+fn block_to_check(device: &Device) -> Option<&WriteBlock> {
+    let is_idle = device.reads.is_empty() && device.writes.iter().all(|block| block.only_changes);
+    device.writes.first().filter(|_| is_idle)
 }
 
 /// An exchange that is under way.
@@ -58,6 +71,7 @@ pub struct Station {
     pub health: Health,
     pub reply_times: ReplyTimes,
     outputs: Outputs,
+    inputs: RideThrough,
     init: InitSequence,
     job: Option<Job>,
     poll: Option<Poll>,
@@ -72,6 +86,14 @@ pub struct Station {
     was_written: bool,
     /// Tries in a row that had no answer, or only a busy one.
     failures: u32,
+    /// Requests in a row that had no reply at all.
+    unanswered: u32,
+    /// A silence may have cost it `on_connect` and its `only_changes` blocks.
+    owes_resend: bool,
+    /// Those are not sent again before this, as they may go to an EEPROM.
+    next_resend: Duration,
+    /// Its request is waiting in a gateway, so it may have no other.
+    pub is_queued: bool,
     idle_until: Duration,
     retirement: Option<Retirement>,
     is_done: bool,
@@ -93,6 +115,11 @@ impl Station {
             is_restrained: false,
             was_written: false,
             failures: 0,
+            unanswered: 0,
+            owes_resend: false,
+            next_resend: Duration::ZERO,
+            is_queued: false,
+            inputs: RideThrough::default(),
             idle_until: Duration::ZERO,
             retirement: None,
             is_done: false,
@@ -100,8 +127,8 @@ impl Station {
     }
 
     /// Takes what its outputs should be.
-    pub fn show(&mut self, shown: &OutputImage) {
-        let has_changed = self.outputs.show(shown);
+    pub fn show(&mut self, shown: &OutputImage, now: Duration) {
+        let has_changed = self.outputs.show(shown, now);
         if let Some(poll) = &mut self.poll {
             poll.is_overtaken |= has_changed && poll.has_written;
         }
@@ -112,6 +139,15 @@ impl Station {
         if device.on_connect != self.device.on_connect {
             self.init = InitSequence::default();
         }
+        let is_same = |(old, new): (&ReadBlock, &ReadBlock)| {
+            old.span() == new.span()
+                && (old.table, old.coding, &old.names) == (new.table, new.coding, &new.names)
+        };
+        if !self.device.reads.iter().zip(&device.reads).all(is_same)
+            || self.device.reads.len() != device.reads.len()
+        {
+            self.inputs = RideThrough::default();
+        }
         self.outputs.rewire(Arc::clone(&device));
         self.device = device;
         self.idle_until = Duration::ZERO;
@@ -120,6 +156,8 @@ impl Station {
 
     /// The device may have rebooted.
     pub fn init_again(&mut self, now: Duration) {
+        self.owes_resend = false;
+        self.outputs.forget();
         if !self.device.on_connect.is_empty() {
             self.init.restart();
             self.start_over(now);
@@ -195,8 +233,9 @@ impl Station {
             None => {
                 let has_gone_offline = self.health.watch(now);
                 // What it has read so far may be as old as its timeout.
-                if has_gone_offline && let Some(poll) = &mut self.poll {
-                    poll.read.fill(None);
+                if has_gone_offline {
+                    self.poll.iter_mut().for_each(|poll| poll.read.fill(None));
+                    self.inputs = RideThrough::default();
                 }
             }
         }
@@ -210,7 +249,7 @@ impl Station {
     /// From when it wants the line for this purpose, if it does.
     pub fn wants(&self, purpose: Purpose) -> Option<Duration> {
         match purpose {
-            _ if self.is_done => None,
+            _ if self.is_done || self.is_queued => None,
             Purpose::Change if self.is_retiring() => Some(self.idle_until),
             Purpose::Change => {
                 (self.is_ready && self.outputs.may_have_change()).then_some(self.idle_until)
@@ -225,18 +264,35 @@ impl Station {
             self.begin_poll(now);
             return None;
         }
+        let is_reading =
+            purpose == Purpose::Poll && self.poll.as_ref().is_some_and(|it| !it.is_writing);
+        // While it is still silent, reads go on as they are. A write must not get there first.
+        if self.owes_resend
+            && now >= self.next_resend
+            && !self.is_retiring()
+            && (self.unanswered == 0 || !is_reading)
+        {
+            self.owes_resend = false;
+            self.next_resend = now + LONGEST_PAUSE;
+            self.init.resend();
+            self.outputs.forget();
+        }
         let device = Arc::clone(&self.device);
         let (job, write) = if let Some(init_write) = self.init.next(&device.on_connect) {
             self.health.begin_exchange();
             (Job::Init, init_write.into())
         } else if let Some(retirement) = &self.retirement {
             (Job::MakeSafe, retirement.writes.front()?.clone())
-        } else if let Some(poll) =
-            self.poll.as_ref().filter(|it| purpose == Purpose::Poll && !it.is_writing)
-        {
-            let block = device.reads.get(poll.read.len())?;
-            self.job = Some(Job::Read);
-            return Some(DeviceRequest::read(&device, block.table, block.at, block.span().len()));
+        } else if let Some(poll) = self.poll.as_ref().filter(|_| is_reading) {
+            let (job, table, at, count) = match device.reads.get(poll.read.len()) {
+                Some(block) => (Job::Read, block.table, block.at, block.span().len()),
+                None => {
+                    let block = block_to_check(&device)?;
+                    (Job::Check, block.table, block.at, block.span().len())
+                }
+            };
+            self.job = Some(job);
+            return Some(DeviceRequest::read(&device, table, at, count));
         } else {
             let (pending, write) = self.next_write(purpose, now)?;
             self.was_written = true;
@@ -255,7 +311,7 @@ impl Station {
         now: Duration,
     ) -> Option<(PendingWrite, BlockWrite)> {
         self.outputs.plan(now, self.is_restrained);
-        let mut next = self.outputs.next_change();
+        let mut next = self.outputs.next_change(now);
         if next.is_none() && purpose == Purpose::Poll {
             next = self.outputs.next_rewrite();
             if next.is_none() {
@@ -282,8 +338,13 @@ impl Station {
     fn advance(&mut self, now: Duration) {
         let is_initialised = self.init.next(&self.device.on_connect).is_none();
         let Some(poll) = self.poll.as_mut().filter(|_| is_initialised) else { return };
-        if !poll.is_writing && poll.read.len() == self.device.reads.len() {
-            let read: Option<Vec<Vec<u16>>> = poll.read.drain(..).collect();
+        let reads = self.device.reads.len() + usize::from(block_to_check(&self.device).is_some());
+        if !poll.is_writing && poll.read.len() == reads {
+            let mut read: Option<Vec<Vec<u16>>> = poll.read.drain(..).collect();
+            if let Some(read) = &mut read {
+                let invalid = self.inputs.mend(&self.device.reads, read, now);
+                self.health.news.extend(invalid.into_iter().map(DeviceEvent::RidingOut));
+            }
             poll.is_writing = true;
             self.is_ready = true;
             self.is_restrained = read.is_none();
@@ -314,10 +375,11 @@ impl Station {
     /// The request in flight was accepted.
     pub fn answered(&mut self, values: Vec<u16>, now: Duration) {
         self.failures = 0;
+        self.unanswered = 0;
         let Some(job) = self.job.take() else { return };
         match (job, &mut self.poll, &mut self.retirement) {
             (Job::Init, ..) => self.init.advance(&self.device.on_connect, now),
-            (Job::Read, Some(poll), _) => poll.read.push(Some(values)),
+            (Job::Read | Job::Check, Some(poll), _) => poll.read.push(Some(values)),
             (Job::Write(pending), ..) => self.outputs.accepted(pending),
             (Job::MakeSafe, _, Some(retirement)) => drop(retirement.writes.pop_front()),
             _ => {}
@@ -329,7 +391,20 @@ impl Station {
 
     /// The request in flight has failed. A device that is online is asked again, unless it has said no.
     pub fn failed(&mut self, error: DeviceError, now: Duration) {
-        let Some(job) = self.job.take() else { return };
+        // Some registers can only be written. A refusal to read them shows as well that it is there.
+        if matches!(self.job, Some(Job::Check)) && error.is_for_no_address() {
+            return self.answered(Vec::new(), now);
+        }
+        self.unanswered = if error.is_silence() { self.unanswered + 1 } else { 0 };
+        if self.unanswered == SILENCE {
+            self.owes_resend = true;
+            self.init.is_owed = true;
+        }
+        let Some(job) = self.job.take() else {
+            // It was asked before the stop, and its silence lets the others go first.
+            self.failures += u32::from(self.is_retiring() && error.is_silence());
+            return;
+        };
         self.failures = if error.is_final() && !self.is_retiring() { 0 } else { self.failures + 1 };
         self.back_off(&error, now);
         let retries = self.health.is_online() && !error.is_final();
@@ -346,7 +421,7 @@ impl Station {
                 self.init.restart();
                 self.idle_until = self.init.begin_pause(now);
             }
-            (Job::Read, None) => {
+            (Job::Read | Job::Check, None) => {
                 self.is_restrained = true;
                 self.outputs.retry();
                 if !retries && let Some(poll) = &mut self.poll {
@@ -380,7 +455,7 @@ impl Station {
         }
         if matches!(error, DeviceError::Refused(_) | DeviceError::Closed) {
             self.idle_until = now + backoff(self.failures, self.longest_pause());
-        } else if self.failures > 1 {
+        } else if self.failures > 1 || self.is_queued {
             self.idle_until = now;
         }
     }
@@ -412,6 +487,8 @@ pub struct InitSequence {
     done: usize,
     /// Whether the device has ever accepted them all.
     was_accepted: bool,
+    /// Whether there has been a silence since the first of them was last taken.
+    is_owed: bool,
     /// How often they have been sent again since the last good exchange, and when they next may be.
     repeats: u32,
     idle_until: Duration,
@@ -427,6 +504,7 @@ impl InitSequence {
     }
 
     pub fn advance(&mut self, all: &[InitWrite], now: Duration) {
+        self.is_owed &= self.done > 0;
         self.done += 1;
         if self.done == all.len() {
             self.was_accepted = true;
@@ -436,6 +514,13 @@ impl InitSequence {
 
     pub fn restart(&mut self) {
         self.done = 0;
+    }
+
+    /// Starts the writes again, unless that has been done since the last silence.
+    pub fn resend(&mut self) {
+        if self.is_owed {
+            self.restart();
+        }
     }
 
     /// Begins a pause, and says when it ends.

@@ -11,7 +11,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rustix::fs::{self, FlockOperation, Mode, OFlags};
 use rustix::io::Errno;
-use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSelector};
+use rustix::termios::{self, ControlModes, InputModes, OptionalActions, QueueSelector, Termios};
 use tokio::net::TcpStream;
 use tokio::net::unix::pipe::Receiver;
 use tokio::task::yield_now;
@@ -22,7 +22,8 @@ use super::master::{Action, Master};
 use crate::config::{Line, Parity, Serial};
 use crate::runtime::threads::offload;
 
-type Opened = Result<(OwnedFd, Option<SocketAddr>), String>;
+/// The line, the address that it reached, and any settings that a port has not taken.
+type Opened = Result<(OwnedFd, Option<SocketAddr>, Option<String>), String>;
 
 type Closing = BoxFuture<'static, io::Result<()>>;
 
@@ -34,6 +35,8 @@ pub struct Wire {
     /// A serial port that is being closed.
     closing: Option<Closing>,
     last_good: Option<SocketAddr>,
+    /// The settings that the port did not take when it was last opened.
+    ignored: Option<String>,
 }
 
 impl Wire {
@@ -92,8 +95,11 @@ impl Wire {
             },
             Some(opened) = async { Some(self.opening.as_mut()?.await) } => {
                 self.opening = None;
-                let outcome = opened.and_then(|(fd, address)| {
+                let outcome = opened.and_then(|(fd, address, ignored)| {
                     self.last_good = address;
+                    if std::mem::replace(&mut self.ignored, ignored.clone()) != ignored {
+                        ignored.into_iter().for_each(|what| master.note_ignored_setting(what));
+                    }
                     self.open = Some(Receiver::from_owned_fd_unchecked(fd).map_err(|it| it.to_string())?);
                     Ok(())
                 });
@@ -139,11 +145,12 @@ async fn open(line: Arc<Line>, last_good: Option<SocketAddr>, closing: Option<Cl
     }
     if let Some(settings) = line.serial {
         let port = offload("port", move || open_port(&line.address, settings)).await;
-        return Ok((port.map_err(|it| it.to_string())??, None));
+        let (port, ignored) = port.map_err(|it| it.to_string())??;
+        return Ok((port, None, ignored));
     }
     let stream = dial(last_good, look_up(line.address.clone())).await?;
     let address = stream.peer_addr().ok();
-    Ok((stream.into_std().map_err(|it| it.to_string())?.into(), address))
+    Ok((stream.into_std().map_err(|it| it.to_string())?.into(), address, None))
 }
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -193,7 +200,7 @@ async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
 const DROP_IN: &str = "Under systemd, serial ports are hidden until you install the drop-in /usr/share/doc/drumd/serial.conf";
 
 /// Opens a port for this process alone, or says why not.
-fn open_port(path: &str, serial: Serial) -> Result<OwnedFd, String> {
+fn open_port(path: &str, serial: Serial) -> Result<(OwnedFd, Option<String>), String> {
     let explain = |errno: Errno| {
         let why = io::Error::from(errno);
         match errno {
@@ -211,7 +218,34 @@ fn open_port(path: &str, serial: Serial) -> Result<OwnedFd, String> {
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
     let port = fs::open(path, flags, Mode::empty()).map_err(explain)?;
     set_up(&port, serial).map_err(explain)?;
-    Ok(port)
+    let ignored = ignored_settings(&termios::tcgetattr(&port).map_err(explain)?, serial);
+    Ok((port, ignored))
+}
+
+/// The settings that a port has not taken. A driver drops what its hardware cannot do, with no error.
+fn ignored_settings(actual: &Termios, wanted: Serial) -> Option<String> {
+    let has = |mode: ControlModes| actual.control_modes.contains(mode);
+    let parity = match (has(ControlModes::PARENB), has(ControlModes::PARODD)) {
+        (false, _) => Parity::None,
+        (true, false) => Parity::Even,
+        (true, true) => Parity::Odd,
+    };
+    let actual = Serial {
+        baud: actual.output_speed(),
+        parity,
+        stop_bits: 1 + u8::from(has(ControlModes::CSTOPB)),
+    };
+    let keys = [
+        // A driver may give the nearest rate that it can make, and 2% is near enough.
+        ("`baud`", actual.baud.abs_diff(wanted.baud) > wanted.baud / 50),
+        ("`parity`", actual.parity != wanted.parity),
+        ("`stop_bits`", actual.stop_bits != wanted.stop_bits),
+    ];
+    let keys: Vec<&str> =
+        keys.into_iter().filter_map(|(key, differs)| differs.then_some(key)).collect();
+    (!keys.is_empty()).then(|| {
+format!("{} did not take: the port runs at {actual}, and not at {wanted}. Use another port, or set the devices to match", keys.join(" and "))
+})
 }
 
 fn set_up(port: &OwnedFd, serial: Serial) -> Result<(), Errno> {

@@ -5,11 +5,15 @@ use std::time::Duration;
 
 use super::request::DeviceRequest;
 use super::station::{Purpose, Station};
+use crate::config::FIRST_WAIT;
 
 /// A device that is offline may take one part in this many of a line that others are using.
 const SHARE: u32 = 8;
-/// A device that has been quick is first asked again after this long, however long its `timeout`.
-const FIRST_WAIT: Duration = Duration::from_millis(250);
+/// On two wires, one try in this many that fail in a row gets the longest wait. The device may have
+/// become slow, and would never be heard if each reply were talked over.
+const LONG_TRY: u32 = 4;
+/// What a USB adapter or a network may add to a device's own `reply_time`.
+const ADAPTER_DELAY: Duration = Duration::from_millis(20);
 /// The longest wait for a reply to the safe pattern.
 pub const LAST_WAIT: Duration = Duration::from_millis(600);
 /// What an RTU request and its reply have beside their PDUs, and a reply's first two bytes.
@@ -29,6 +33,8 @@ enum Priority {
     Ordinary,
     /// A device's second change in a row. Otherwise a quick drum could keep every poll out.
     AnotherChange,
+    /// The safe pattern of a device that was offline already.
+    Hopeless,
 }
 
 /// A device that wants the line.
@@ -63,6 +69,9 @@ impl Arbiter {
     /// Who goes now, or else when anyone next will.
     pub fn next(&self, stations: &Stations, now: Duration) -> Next {
         let any_works = stations.values().any(|it| it.health.is_online() && !it.is_retiring());
+        let any_is_queued = stations.values().any(|it| it.is_queued);
+        let any_can_be_made_safe =
+            stations.values().any(|it| it.is_retiring() && !it.is_done() && !is_dead(it));
         let mut claims: Vec<Bid> = Vec::new();
         for (&id, station) in stations {
             // If a reload renames a device, the old name's safe pattern is sent first. Otherwise it
@@ -73,6 +82,14 @@ impl Arbiter {
                 continue;
             }
 
+            // A request to a dead unit keeps a gateway busy for its whole timeout. So only one may be in
+            // there at a time, and none until the units that answer are safe.
+            let is_likely_dead = is_dead(station) || station.failures() > 1;
+            if (is_likely_dead && any_is_queued)
+                || (is_dead(station) && station.is_retiring() && any_can_be_made_safe)
+            {
+                continue;
+            }
             let earliest =
                 if is_dead(station) && any_works { self.spared_until } else { Duration::ZERO };
             for purpose in [Purpose::Change, Purpose::Poll] {
@@ -92,6 +109,9 @@ impl Arbiter {
         let is_overdue = station.is_overdue(now);
         let follows_change = !self.changed.is_empty();
         match purpose {
+            _ if station.is_retiring() && is_dead(station) && !station.health.is_online() => {
+                Priority::Hopeless
+            }
             Purpose::Poll if follows_change && (is_overdue || !station.health.is_online()) => {
                 Priority::Starved
             }
@@ -130,18 +150,21 @@ fn is_dead(station: &Station) -> bool {
     station.failures() > 0 && (station.is_retiring() || !station.health.is_online())
 }
 
-/// How long to wait for a reply. With `is_hurried`, never for the whole `timeout`.
+/// How long to wait for a reply.
 pub fn reply_timeout(
     stations: &Stations,
     station: &Station,
     request: &DeviceRequest,
-    is_hurried: bool,
+
     now: Duration,
 ) -> Duration {
     let device = &station.device;
     let shortest = stations.values().map(|it| it.device.timeout).min().unwrap_or(device.timeout);
     let is_shared = stations.len() > 1;
     let on_wire = device.line.time_of(WRAPPING + request.pdu().len() + request.data_length());
+    if let Some(time) = device.reply_time {
+        return time + on_wire + ADAPTER_DELAY;
+    }
     let usual = station.reply_times.usual(request.function());
     let tries = match station.is_overdue(now) {
         _ if is_shared => 10,
@@ -157,8 +180,14 @@ pub fn reply_timeout(
     } else if station.is_retiring() {
         usual.map_or(LAST_WAIT + on_wire, |_| wait)
     } else if is_shared {
-        wait.min(shortest / 2 + on_wire)
-    } else if is_hurried || (usual.is_some() && station.health.is_online()) {
+        let is_unknown = usual.is_none() || station.failures() % LONG_TRY == LONG_TRY - 1;
+        let least = if is_unknown && device.line.can_collide() {
+            device.longest_wait
+        } else {
+            Duration::ZERO
+        };
+        wait.min(shortest / 2 + on_wire).max(least + on_wire)
+    } else if usual.is_some() && station.health.is_online() {
         wait.min(device.timeout + on_wire)
     } else {
         device.timeout + on_wire
@@ -194,6 +223,13 @@ impl ReplyTimes {
         let times = self.times.entry(function).or_default();
         times.push_front(took);
         times.truncate(REMEMBERED);
+    }
+
+    /// Notes a reply that took this long or longer, if that is news.
+    pub fn note_at_least(&mut self, function: u8, took: Duration) {
+        if took > self.expected(function) {
+            self.note(function, took);
+        }
     }
 
     /// The longest that it usually takes. One late reply among many says nothing.

@@ -85,7 +85,8 @@ fn bad_buses_and_blocks_are_refused_by_name() {
 
 #[test]
 fn slow_bus_and_shared_address_warn() {
-    let warnings = |wiring: &str| load(&format!("{DRUM}{wiring}")).warnings.to_string();
+    let judged = |wiring: &str| wiring.replace("0.1,", "0.1, valid = [0, 999],");
+    let warnings = |wiring: &str| load(&format!("{DRUM}{}", judged(wiring))).warnings.to_string();
     assert_eq!(warnings(BUS), "");
     // 15 + 19 bytes and four silences are 48 characters of 11 bits.
     assert!(

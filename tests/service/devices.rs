@@ -423,6 +423,39 @@ fn probe_writes_nothing_and_says_what_went_wrong() {
     assert!(site.run("probe rock").2.contains("the file has rack"));
 }
 
+const METER: &str =
+    "[[drum]]\nname = 'd'\nreadings = [{ name = 'total' }]\nsteps = [{ time = '1h' }]\n";
+
+fn meter(module: &Module, coding: &str) -> String {
+    format!(
+        "{METER}{}read = [{{ table = 'input', at = 0, {coding}, to = ['d.total'] }}]",
+        module.table("meter")
+    )
+}
+
+#[test]
+fn probe_names_the_byte_order() {
+    let module = Module::start();
+    module.state().input[..2].copy_from_slice(&[0x0000, 0x41BC]);
+    let (_, out, _) = Site::new(&meter(&module, "type = 'float32'")).run("probe meter");
+    assert!(
+        out.contains("0x0000 0x41BC") && out.contains("23.5 with byte_order = \"CDAB\""),
+        "{out}"
+    );
+}
+
+#[test]
+fn uint32_keeps_every_digit() {
+    let module = Module::start();
+    module.state().input[..2].copy_from_slice(&[0x075B, 0xCD15]);
+    let service = Service::start(&meter(&module, "type = 'uint32'"));
+    service.await_log("device is online");
+    for command in ["get d.total", "status --json"] {
+        let (_, out, _) = service.site.run(&format!("{command} --connect {}", service.address));
+        assert!(out.contains("123456789"), "{out}");
+    }
+}
+
 #[test]
 fn reload_moves_devices_onto_a_bus() {
     let module = Module::start();

@@ -71,7 +71,8 @@ fn check_shows_chart_and_wiring() {
         "     3  Mix    30s                     ·      ●      ·\n",
         "Cycle time: 30s from step 1, plus waiting for 2 events. Then it repeats from the preset step.",
         "  read        discrete 1    ->  tank.full\n",
-        "  write       coil 2        <-  tank.outlet  safe: on\n",
+        "  write       coil 2        <-  tank.outlet  safe: on  ",
+        "safe: off                              on each poll\n",
         "only the module's own watchdog can make the outputs safe",
     ] {
         assert!(out.contains(line), "{line:?} is not in\n{out}");

@@ -1,6 +1,7 @@
 """The .deb, installed under real systemd in a container with no network but its own loopback."""
 
 import fcntl
+import fnmatch
 import json
 import os
 import platform
@@ -256,6 +257,13 @@ def test_the_serial_drop_in_opens_a_port_that_the_unit_hides(installed):
             installed.sh(
                 "rm -r /etc/systemd/system/drumd.service.d; umount /dev/ttyUSB0; systemctl daemon-reload"
             )
+
+
+def test_the_serial_drop_in_allows_every_sort_of_port():
+    (allowed,) = re.findall(r"^DeviceAllow=char-(\S+) rw", (ROOT / "deploy/serial.conf").read_text(), re.MULTILINE)
+    # systemd matches the pattern against the names of the drivers in /proc/devices.
+    drivers = ["ttyUSB", "ttyACM", "ttyAMA", "ttyS", "ttySC", "ttymxc", "tty", "mem"]
+    assert fnmatch.filter(drivers, allowed) == drivers[:-2]
 
 
 def test_cargo_install_from_git_gives_a_program_whose_demo_runs(tmp_path):

@@ -103,6 +103,12 @@ def test_the_manuals_relay_board_works_with_pymodbus_on_a_serial_line(start, tmp
         assert "tank.full  1    on" in run(PROGRAM, "probe", "relays", cwd=tmp_path)
 
 
+def test_the_log_says_that_a_pty_drops_parity(start, tmp_path):
+    with pty(tmp_path / "port"):
+        service = start(MANUAL.replace("/dev/ttyUSB0", str(tmp_path / "port")).replace('"none"', '"even"'))
+        eventually("the log says so", lambda: service.logged("`parity` did not take"))
+
+
 def test_it_works_with_pymodbus_as_a_transparent_gateway(start):
     with pymodbus(lambda it: ModbusTcpServer(it, framer=FramerType.RTU, address=("127.0.0.1", 0))) as (
         server,

@@ -16,6 +16,7 @@ use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
 use crate::config::syntax::printable;
 use crate::config::{self, Config};
+use crate::map::tag::{Tag, Type};
 use crate::map::writes::ModbusWrite;
 use crate::modbus::query::{Question, ServiceInfo, Topic};
 use crate::report::status::DrumStatus;
@@ -128,6 +129,19 @@ impl Remote {
         }
         let (value_texts, status) = self.ask(&Question::Status(unit))?;
         Ok(DrumStatus { value_texts, ..status })
+    }
+
+    /// What is at each of a tag's addresses, and its value as text.
+    pub fn read(&mut self, tag: &Tag) -> Result<(Vec<u16>, String), Failure> {
+        let cells = self.client.cells(tag)?;
+        if tag.kind != Type::Float32 {
+            let text = tag.show(&cells, self.info()?.word_order);
+            return Ok((cells, text));
+        }
+        // A float has only seven digits, and a meter's count may have ten.
+        let number: Option<f64> =
+            self.ask(&Question::Number { unit: tag.unit, address: tag.address })?;
+        Ok((cells, tag.show_number(number.unwrap_or(f64::NAN))))
     }
 
     /// The writes that give `value` to one of a drum's controls, as a script names it.

@@ -2,11 +2,20 @@
 
 use super::line::refuse;
 use crate::config::field::{Field, TomlTable};
-use crate::engine::Operator;
+use crate::engine::{Operator, plc};
 
 /// The keys that mean something only in a block that has a `type`.
-const ANALOGUE_KEYS: [&str; 7] =
-    ["byte_order", "scale", "offset", "raw", "range", "valid", "invalid_bits"];
+const ANALOGUE_KEYS: [&str; 9] = [
+    "byte_order",
+    "scale",
+    "offset",
+    "raw",
+    "range",
+    "valid",
+    "invalid_bits",
+    "invalid_for",
+    "ramp_every",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum RawType {
@@ -15,14 +24,25 @@ enum RawType {
     Int32,
     Uint32,
     Float32,
+    /// Four decimal digits.
+    Bcd,
 }
 
-const TYPES: [(&str, RawType); 5] = [
+const TYPES: [(&str, RawType); 6] = [
     ("int16", RawType::Int16),
     ("uint16", RawType::Uint16),
     ("int32", RawType::Int32),
     ("uint32", RawType::Uint32),
     ("float32", RawType::Float32),
+    ("bcd", RawType::Bcd),
+];
+
+/// Each `byte_order` of a 32-bit value: whether it swaps the bytes of each word, and the words.
+const ORDERS: [(&str, (bool, bool)); 4] = [
+    ("ABCD", (false, false)),
+    ("CDAB", (false, true)),
+    ("BADC", (true, false)),
+    ("DCBA", (true, true)),
 ];
 
 /// What the registers of an analogue block mean.
@@ -40,6 +60,29 @@ pub struct Coding {
 }
 
 impl Coding {
+    /// A register as it is.
+    pub const WORD: Self = Self {
+        kind: RawType::Uint16,
+        swaps_bytes: false,
+        swaps_words: false,
+        origin: (0.0, 0.0),
+        slope: (1.0, 1.0),
+        valid: (f64::MIN, f64::MAX),
+        invalid_bits: 0,
+    };
+
+    pub fn is_float(&self) -> bool {
+        self.kind == RawType::Float32
+    }
+
+    /// The same coding in each other `byte_order`, by its name, if a value takes two registers.
+    pub fn in_other_orders(self) -> impl Iterator<Item = (&'static str, Self)> {
+        let all = ORDERS.map(|(name, (swaps_bytes, swaps_words))| {
+            (name, Self { swaps_bytes, swaps_words, ..self })
+        });
+        all.into_iter().filter(move |(_, other)| self.register_count() == 2 && *other != self)
+    }
+
     /// The name of its type.
     pub fn type_name(&self) -> &'static str {
         TYPES.iter().find(|(_, kind)| *kind == self.kind).map_or("", |(name, _)| name)
@@ -47,7 +90,7 @@ impl Coding {
 
     /// How many registers hold one value.
     pub fn register_count(&self) -> usize {
-        if matches!(self.kind, RawType::Int16 | RawType::Uint16) { 1 } else { 2 }
+        if matches!(self.kind, RawType::Int16 | RawType::Uint16 | RawType::Bcd) { 1 } else { 2 }
     }
 
     /// The least and the most raw value of its type.
@@ -58,6 +101,7 @@ impl Coding {
             RawType::Int32 => (i32::MIN.into(), i32::MAX.into()),
             RawType::Uint32 => (0.0, u32::MAX.into()),
             RawType::Float32 => (f32::MIN.into(), f32::MAX.into()),
+            RawType::Bcd => (0.0, 9999.0),
         }
     }
 
@@ -74,6 +118,7 @@ impl Coding {
             RawType::Int16 => (bits as i16).into(),
             RawType::Int32 => bits.cast_signed().into(),
             RawType::Uint16 | RawType::Uint32 => bits.into(),
+            RawType::Bcd => plc::from_bcd(bits as u16).map_or(f64::NAN, f64::from),
             // The decimal that was meant is the shortest one that gives this float.
             RawType::Float32 => f32::from_bits(bits).to_string().parse().unwrap_or(f64::NAN),
         };
@@ -102,6 +147,7 @@ impl Coding {
             RawType::Int32 => (raw as i32).cast_unsigned(),
             RawType::Uint32 => raw as u32,
             RawType::Float32 => (raw as f32).to_bits(),
+            RawType::Bcd => plc::to_bcd(raw as u16).into(),
         });
         [(bits >> 16) as u16, bits as u16].into_iter().skip(2 - self.register_count())
     }
@@ -115,21 +161,13 @@ pub fn read(block: TomlTable<'_>) -> Option<Coding> {
     };
     let mut coding = Coding {
         kind: field.read(|it| it.choice(&TYPES)).unwrap_or(RawType::Float32),
-        swaps_bytes: false,
-        swaps_words: false,
         origin: (0.0, block.read("offset", Field::number).unwrap_or(0.0)),
         slope: (1.0, block.read("scale", scale).unwrap_or(1.0)),
-        valid: (f64::MIN, f64::MAX),
-        invalid_bits: 0,
+        ..Coding::WORD
     };
     let orders: &[(&str, (bool, bool))] = match coding.register_count() {
         1 => &[("AB", (false, false)), ("BA", (true, false))],
-        _ => &[
-            ("ABCD", (false, false)),
-            ("CDAB", (false, true)),
-            ("BADC", (true, false)),
-            ("DCBA", (true, true)),
-        ],
+        _ => &ORDERS,
     };
     (coding.swaps_bytes, coding.swaps_words) =
         block.read("byte_order", |it| it.choice(orders)).unwrap_or_default();

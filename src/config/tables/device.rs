@@ -16,6 +16,12 @@ use crate::config::usage::Driver;
 use crate::engine::{Signal, Wiring};
 
 const MAX_DEVICES: usize = 64;
+/// A device with no `reply_time` is waited for no longer than this on a bus, since no output can be
+/// sent meanwhile. Modbus over Serial Line V1.02, section 2.4.1, suggests it.
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+
+/// A device that has been quick is first asked again after this long, however long its `timeout`.
+pub const FIRST_WAIT: Duration = Duration::from_millis(250);
 
 /// The mistakes that a device may make in its replies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,6 +55,10 @@ pub struct Device {
     pub poll: Duration,
     /// It is offline after this long without a whole good exchange.
     pub timeout: Duration,
+    /// The longest that it takes to answer, if the file says.
+    pub reply_time: Option<Duration>,
+    /// How long a reply is waited for on a bus, while nothing shows how long it takes.
+    pub longest_wait: Duration,
     /// What is overlooked in its replies.
     pub tolerance: Tolerance,
     /// What it is sent first on each connection.
@@ -69,23 +79,28 @@ impl Device {
         format!("{} at {} unit {}", name::key(&self.name), self.line.identity(), self.unit)
     }
 
+    /// The number of requests in a poll that writes everything.
+    fn requests(&self) -> u32 {
+        let writes =
+            self.writes.iter().map(|block| if block.single { block.span().len() } else { 1 });
+        (self.reads.len() + writes.sum::<usize>()) as u32
+    }
+
     /// How long one poll keeps a serial line, if the device answers at once.
-    pub fn time_on_line(&self) -> Duration {
+    fn time_on_line(&self) -> Duration {
         let bytes = |table: ModbusTable, count: usize| (count * table.width()).div_ceil(8);
         // A request and its reply in RTU frames, without their data.
         let read = 13;
         let write = 17;
         let single = 16;
-        let reads = self.reads.iter().map(|it| (1, read + bytes(it.table, it.span().len())));
+        let reads = self.reads.iter().map(|it| read + bytes(it.table, it.span().len()));
         let writes = self.writes.iter().map(|block| match block.span().len() {
-            count if block.single => (count, single),
-            count => (1, write + bytes(block.table, count)),
+            count if block.single => count * single,
+            count => write + bytes(block.table, count),
         });
         let silence = self.line.serial.map_or(Duration::ZERO, |serial| serial.silence());
-        let time = |(requests, bytes): (usize, usize)| {
-            (self.line.time_of(bytes) + silence + self.line.pause()) * requests as u32
-        };
-        reads.chain(writes).map(time).sum()
+        self.line.time_of(reads.chain(writes).sum())
+            + (silence + self.line.pause()) * self.requests()
     }
 
     fn wiring(&self, scope: &Scope) -> Wiring {
@@ -145,8 +160,12 @@ pub fn read_all(
         }
         devices.push(device(table, name.unwrap_or_default(), line, scope, drivers));
     }
-    for (device, &table) in devices.iter().zip(&tables) {
-        warn_of_a_slow_bus(device, round(&device.line, devices.iter()), table);
+    for (index, &table) in tables.iter().enumerate() {
+        let own = &devices[index];
+        let on_line: Vec<&Device> =
+            devices.iter().filter(|it| Arc::ptr_eq(&it.line, &own.line)).collect();
+        warn_of_a_slow_bus(own, round(&own.line, devices.iter()), table);
+        devices[index].longest_wait = longest_wait(own, &on_line, table);
     }
     for (line, table) in buses {
         if !devices.iter().any(|device| Arc::ptr_eq(&device.line, &line)) {
@@ -162,6 +181,61 @@ pub fn round<'a>(line: &Arc<Line>, devices: impl Iterator<Item = &'a Device>) ->
     let on_line = devices.filter(|it| Arc::ptr_eq(&it.line, line) && line.serial.is_some());
     let round: Duration = on_line.map(Device::time_on_line).sum();
     Duration::from_millis(round.as_micros().div_ceil(1000) as u64)
+}
+
+/// How long a reply of `device` can be waited for, without taking any of those `on_line` offline.
+/// It warns if that is less than the file seems to need.
+fn longest_wait(device: &Device, on_line: &[&Device], table: TomlTable<'_>) -> Duration {
+    // Each device counts twice, as its changed outputs go before the others' polls.
+    let slowest =
+        |it: &&Device| 2 * (it.time_on_line() + it.reply_time.unwrap_or_default() * it.requests());
+    let round: Duration = on_line.iter().map(slowest).sum();
+    let tightest =
+        on_line.iter().min_by_key(|it| it.timeout.saturating_sub(it.poll)).unwrap_or(&device);
+    // Half of the time to spare is kept for the neighbour's own retries.
+    let spare = tightest.timeout.saturating_sub(tightest.poll + round) / 2;
+    let spare = Duration::from_millis(spare.as_millis() as u64);
+    let usual = (tightest.timeout / 10).min(FIRST_WAIT);
+    let affordable =
+        if on_line.len() > 1 { spare.clamp(usual, LONGEST_WAIT) } else { device.timeout };
+    let wait = device.reply_time.unwrap_or(affordable);
+
+    let name = &tightest.name;
+    let timeout = duration::show(tightest.timeout);
+    let needed = duration::show(Duration::from_millis(
+        (tightest.poll + round + 2 * wait).as_millis() as u64 + 1,
+    ));
+    let is_shared_wire = on_line.len() > 1 && device.line.can_collide();
+    let warn = |key: &'static str, why: String| {
+        table.report().warn(
+            table.get(key).map_or(table.place(), |field| field.place),
+            format!("{key}: {why}"),
+        );
+    };
+    let wait_text = duration::show(wait);
+    if wait > spare
+        && (device.reply_time.is_some() || (is_shared_wire && std::ptr::eq(device, *tightest)))
+    {
+        let key = if device.reply_time.is_some() { "reply_time" } else { "timeout" };
+        warn(
+            key,
+            format!(
+                "waiting {wait_text} for a reply can take device {name} offline, as its timeout is {timeout}: give it at least {needed}"
+            ),
+        );
+    } else if is_shared_wire
+        && device.reply_time.is_none()
+        && wait < LONGEST_WAIT
+        && device.timeout >= 2 * tightest.timeout
+    {
+        warn(
+            "timeout",
+            format!(
+                "it still has only {wait_text} to answer, as device {name} has a timeout of {timeout}: give it a `reply_time`"
+            ),
+        );
+    }
+    wait
 }
 
 fn warn_of_a_slow_bus(device: &Device, round: Duration, table: TomlTable<'_>) {
@@ -215,6 +289,8 @@ fn device(
         line,
         poll,
         timeout,
+        reply_time: table.read("reply_time", |it| it.duration(SHORTEST..=Duration::from_mins(1))),
+        longest_wait: timeout,
         tolerance: tolerance(table),
         on_connect: init_writes.into_iter().filter_map(init_write).collect(),
         reads,

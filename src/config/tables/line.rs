@@ -91,6 +91,11 @@ impl Line {
         format!("{address} {:?} {serial:?} {framing:?} {echo}", bus.as_deref().map(name::key))
     }
 
+    /// Whether a request goes straight onto the devices' wires, where it would collide with a reply.
+    pub fn can_collide(&self) -> bool {
+        self.serial.is_some() || self.framing == Framing::Rtu
+    }
+
     /// How long the line must be quiet before a request.
     pub fn pause(&self) -> Duration {
         self.gap.max(self.serial.map_or(Duration::ZERO, Serial::silence))

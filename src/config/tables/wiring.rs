@@ -1,10 +1,12 @@
 //! A device's `read` and `write` blocks.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::coding::{self, Coding};
+use super::line::LONGEST;
 use crate::config::field::{Field, TomlTable};
 use crate::config::keys;
 use crate::config::report::Place;
@@ -91,6 +93,8 @@ pub struct ReadBlock {
     pub readings: Vec<Option<Source>>,
     /// Either of those, as the file spells it.
     pub names: Vec<String>,
+    /// How long an invalid sample is ridden out on the last good one.
+    pub invalid_for: Duration,
 }
 
 impl ReadBlock {
@@ -123,12 +127,23 @@ pub struct WriteBlock {
     pub(in crate::config) places: Vec<Place>,
     /// Whether each address is written by itself, with FC5 or FC6.
     pub single: bool,
+    /// Whether polls leave it alone, unless its raw value has changed.
+    pub only_changes: bool,
+    /// The least time between two writes that only follow a ramp.
+    pub ramp_every: Duration,
+    /// The words for off and for on, if each bit has a register of its own.
+    pub words: Option<[u16; 2]>,
 }
 
 impl WriteBlock {
     /// Its addresses.
     pub fn span(&self) -> Range<usize> {
-        self.table.span(self.at, self.names.len(), self.coding)
+        self.table.span(self.at, self.names.len(), self.registers())
+    }
+
+    /// How its entries lie in registers, unless they are packed as bits.
+    pub fn registers(&self) -> Option<Coding> {
+        self.coding.or(self.words.map(|_| Coding::WORD))
     }
 }
 
@@ -200,7 +215,17 @@ fn read_block(
         });
     }
     let (table, at) = position(block, names.len(), coding)?;
-    Some(ReadBlock { table, at, coding, to, readings, names })
+    let is_judged = ["valid", "invalid_bits"].into_iter().any(|key| block.get(key).is_some());
+    if let Some(field) =
+        block.get("type").filter(|_| !is_judged && coding.is_some_and(|it| !it.is_float()))
+    {
+        let why = "type: a broken wire, or a module's code for \"no sensor\", will pass for a reading: \
+           add `valid` with the least and the most raw value that is good, or `invalid_bits`";
+        field.report.warn(field.place, why);
+    }
+    let invalid_for =
+        block.read("invalid_for", |it| it.duration(Duration::ZERO..=LONGEST)).unwrap_or_default();
+    Some(ReadBlock { table, at, coding, to, readings, names, invalid_for })
 }
 
 fn write_block(block: TomlTable<'_>, scope: &Scope) -> Option<WriteBlock> {
@@ -212,23 +237,66 @@ fn write_block(block: TomlTable<'_>, scope: &Scope) -> Option<WriteBlock> {
         single => Ok(single),
     };
     let single = block.read("single", single).unwrap_or(false);
-    let most = coding.map_or(MAX_WRITE, |coding| MAX_WRITE / 16 / coding.register_count());
+    let only_changes = block.read("only_changes", Field::boolean).unwrap_or(false);
+    let ramp_every =
+        block.read("ramp_every", |field| match field.duration(Duration::ZERO..=LONGEST)? {
+            _ if !only_changes => {
+                Err("each poll writes this block: add only_changes = true".into())
+            }
+            time => Ok(time),
+        });
+    let words = words(block);
+    let registers = coding.or(words.map(|_| Coding::WORD));
+    let most = registers.map_or(MAX_WRITE, |coding| MAX_WRITE / 16 / coding.register_count());
     let fields = block.texts("from", most);
     let mut from = Vec::new();
     let mut setpoints = Vec::new();
     let names;
     if let Some(coding) = coding {
         (setpoints, names) = entries(block, "from", most, |_, text| setpoint(text, coding, scope));
-        for (field, _) in fields.iter().filter(|(_, text)| text.trim().is_empty()) {
-            field.error("a value cannot be skipped in writing: split the block in two");
-        }
     } else {
         (from, names) = entries(block, "from", most, |_, text| scope.signal(text));
     }
-    let (table, at) = position(block, names.len(), coding)?;
+    // A skipped bit is written as 0. A whole register of 0 could mean anything to the device.
+    for (field, _) in
+        fields.iter().filter(|(_, text)| registers.is_some() && text.trim().is_empty())
+    {
+        field.error("a value cannot be skipped in writing: split the block in two");
+    }
+    let (table, at) = position(block, names.len(), registers)?;
     let places = fields.iter().map(|(field, _)| field.place).collect();
     let setpoints = setpoints.into_iter().flatten().collect();
-    Some(WriteBlock { table, at, coding, from, setpoints, names, places, single })
+    Some(WriteBlock {
+        table,
+        at,
+        coding,
+        from,
+        setpoints,
+        names,
+        places,
+        single,
+        only_changes,
+        ramp_every: ramp_every.unwrap_or_default(),
+        words,
+    })
+}
+
+/// A block's `off` and `on`, if it has either.
+fn words(block: TomlTable<'_>) -> Option<[u16; 2]> {
+    let given = block.get("on").or(block.get("off"))?;
+    if block.get("type").is_some() {
+        given.error(
+            "this is for bits, and a block with a `type` holds values: remove one or the other",
+        );
+    }
+    let word = |key: &'static str, example: &str| {
+        block.require(key, example)?.read(|it| it.integer(0..=u16::MAX))
+    };
+    let [off, on] = [word("off", "0x0200"), word("on", "0x0100")];
+    if off.is_some() && off == on {
+        given.error("`on` and `off` are the same word");
+    }
+    Some([off?, on?])
 }
 
 /// The set point that `text` names, if all of its range fits the block.
@@ -278,7 +346,7 @@ fn position(
     let field = block.require("at", "0")?;
     let at = field.read(|field| field.integer(0..=u16::MAX))?;
     let table = table?;
-    if let Some(field) = block.get("type").filter(|_| table.width() == 1) {
+    if let Some(field) = block.get("type").or(block.get("on")).filter(|_| table.width() == 1) {
         field.error("a value needs registers: use the \"holding\" or \"input\" table");
     }
     if table.span(at, entries, coding).end > 1 << 16 {

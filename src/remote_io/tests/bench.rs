@@ -1,6 +1,6 @@
 //! A master and its modules on virtual time.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -83,6 +83,17 @@ fn good_reply(pdu: &[u8]) -> Vec<u8> {
     [vec![pdu[0], data.len() as u8], data].concat()
 }
 
+/// What lies between the master and the modules.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Medium {
+    /// Each module hears and answers by itself.
+    Direct,
+    /// Frames that overlap are both lost.
+    TwoWires,
+    /// It has one request on its wire, and queues the rest. It forgets those when the master hangs up.
+    Gateway { timeout: Duration, answers_0b: bool },
+}
+
 pub struct Bench<'a> {
     pub config: Config,
     pub master: Master,
@@ -92,6 +103,17 @@ pub struct Bench<'a> {
     pub heard: Vec<(Duration, Adu)>,
     pub news: Vec<(Duration, usize, DeviceEvent)>,
     pub echoes: bool,
+    pub medium: Medium,
+    /// The holding registers, by unit and address.
+    pub registers: HashMap<(u8, u16), u16>,
+    /// How many requests were sent on two wires while a reply was still to come.
+    pub talked_over: usize,
+    /// The most requests of one unit that have been in the gateway at once.
+    pub deepest: usize,
+    pub openings: usize,
+    /// The gateway's queue, and the unit that has its wire, and until when.
+    queue: VecDeque<Vec<u8>>,
+    on_wire: (u8, Duration),
     pub manner: Box<dyn FnMut(&mut Call<'_>) + 'a>,
     arriving: BTreeMap<(Duration, usize), Vec<u8>>,
     /// Each unit answers in order.
@@ -115,6 +137,13 @@ impl<'a> Bench<'a> {
             heard,
             news,
             echoes: false,
+            medium: Medium::Direct,
+            registers: HashMap::new(),
+            talked_over: 0,
+            deepest: 0,
+            openings: 0,
+            queue: VecDeque::new(),
+            on_wire: (0, Duration::ZERO),
             manner,
             arriving,
             busy_until,
@@ -124,8 +153,16 @@ impl<'a> Bench<'a> {
 
     /// Gives every device these two outputs.
     pub fn show(&mut self, bits: [bool; 2]) -> &mut Self {
-        let shown = OutputImage { bits: bits.into(), setpoints: Vec::new() };
-        self.master.stations.values_mut().for_each(|station| station.show(&shown));
+        self.show_image(&OutputImage { bits: bits.into(), setpoints: Vec::new() })
+    }
+
+    pub fn show_image(&mut self, image: &OutputImage) -> &mut Self {
+        self.master.stations.values_mut().for_each(|station| station.show(image, self.now));
+        self
+    }
+
+    pub fn on(mut self, medium: Medium) -> Self {
+        self.medium = medium;
         self
     }
 
@@ -179,6 +216,7 @@ impl<'a> Bench<'a> {
     fn drop_connection(&mut self) {
         self.hangs_up = None;
         if self.master.line.framing == Framing::Tcp {
+            self.queue.clear();
             self.arriving.clear();
             self.busy_until.clear();
         }
@@ -196,12 +234,25 @@ impl<'a> Bench<'a> {
             steps_at_one_instant += 1;
             assert!(steps_at_one_instant < 200, "the master spins at {:?}", self.now);
             match action {
-                Action::Open => self.master.opened(Ok(()), self.now),
+                Action::Open => {
+                    self.openings += 1;
+                    self.master.opened(Ok(()), self.now);
+                }
                 Action::Close => self.drop_connection(),
+                Action::Send(bytes) if matches!(self.medium, Medium::Gateway { .. }) => {
+                    let on_wire =
+                        usize::from(self.on_wire.0 == bytes[6] && self.on_wire.1 > self.now);
+                    self.deepest = self.deepest.max(
+                        1 + on_wire + self.queue.iter().filter(|it| it[6] == bytes[6]).count(),
+                    );
+                    self.queue.push_back(bytes);
+                }
                 Action::Send(bytes) => self.serve(&bytes),
                 Action::Wait(until) => {
                     let arrives = self.arriving.keys().next().map(|(at, _)| *at);
-                    let next = [until, arrives, self.hangs_up].into_iter().flatten().min();
+                    let dequeues = self.queue.front().map(|_| self.on_wire.1.max(self.now));
+                    let next =
+                        [until, arrives, self.hangs_up, dequeues].into_iter().flatten().min();
                     let Some(next) = next.filter(|next| *next <= end) else { break };
                     if next > self.now {
                         self.now = next;
@@ -212,6 +263,9 @@ impl<'a> Bench<'a> {
                         self.master.receive(&bytes, self.now);
                     } else if self.hangs_up == Some(next) {
                         self.hang_up();
+                    } else if let Some(bytes) = self.queue.pop_front_if(|_| dequeues == Some(next))
+                    {
+                        self.serve(&bytes);
                     }
                 }
             }
@@ -250,12 +304,40 @@ impl<'a> Bench<'a> {
             hangs_up: None,
         };
         (self.manner)(&mut call);
+        match self.medium {
+            Medium::TwoWires => {
+                self.talked_over += usize::from(!self.arriving.is_empty());
+                let before = self.arriving.len();
+                self.arriving.retain(|(ends, _), reply| *ends - line.time_of(reply.len()) >= sent);
+                if self.arriving.len() < before {
+                    call.ignore();
+                }
+            }
+            Medium::Gateway { timeout, answers_0b } => {
+                if call.reply.is_none() || call.delay > timeout {
+                    call.delay = timeout;
+                    call.reply = answers_0b
+                        .then(|| Adu { pdu: vec![request.pdu[0] | 0x80, 0x0B], ..request });
+                }
+                self.on_wire = (request.unit, self.now + call.delay);
+            }
+            Medium::Direct => {}
+        }
         if self.echoes {
             self.arriving.insert((sent, 2 * number), bytes.into());
         }
         match call.function() {
             5 if call.is_obeyed => {
                 self.coils.insert((request.unit, call.word(0)), call.word(1) != 0);
+            }
+            6 if call.is_obeyed => {
+                self.registers.insert((request.unit, call.word(0)), call.word(1));
+            }
+            16 if call.is_obeyed => {
+                let register = |index: u16| {
+                    ((request.unit, call.word(0) + index), word(&request.pdu[5..], index.into()))
+                };
+                self.registers.extend((0..call.word(1)).map(register));
             }
             15 if call.is_obeyed => {
                 let coil =
@@ -269,7 +351,16 @@ impl<'a> Bench<'a> {
             *busy_until =
                 sent.max(*busy_until) + call.delay + line.pause() + line.time_of(reply.len());
             self.hangs_up = call.hangs_up.map(|idle| *busy_until + idle);
-            self.arriving.insert((*busy_until, 2 * number + 1), reply);
+            let (begins, ends) = (*busy_until - line.time_of(reply.len()), *busy_until);
+            let before = self.arriving.len();
+            if self.medium == Medium::TwoWires {
+                self.arriving.retain(|(end, _), other| {
+                    *end <= begins || *end - line.time_of(other.len()) >= ends
+                });
+            }
+            if self.arriving.len() == before {
+                self.arriving.insert((ends, 2 * number + 1), reply);
+            }
         }
         self.heard.push((self.now, request));
     }

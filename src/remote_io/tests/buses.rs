@@ -4,16 +4,16 @@ use super::bench::{Bench, DRUM};
 use crate::remote_io::health::DeviceEvent;
 use crate::tests::rig::time;
 
-const SERIAL: &str = "port = '/dev/ttyUSB0'\nbaud = 9600";
+pub const SERIAL: &str = "port = '/dev/ttyUSB0'\nbaud = 9600";
 const WRITE: &str = "write = [{ table = 'coil', at = 0, from = ['d.a', 'd.b'], single = SINGLE }]";
 
-fn bus(keys: &str, units: u8, blocks: &str) -> String {
+pub fn bus(keys: &str, units: u8, blocks: &str) -> String {
     let device =
         |unit: u8| format!("[[device]]\nname = 'u{unit}'\nbus = 'b'\nunit = {unit}\n{blocks}\n");
     format!("{DRUM}[[bus]]\nname = 'b'\n{keys}\n{}", (1..=units).map(device).collect::<String>())
 }
 
-fn blocks() -> String {
+pub fn blocks() -> String {
     format!(
         "read = [{{ table = 'discrete', at = 0, to = ['d.x'] }}]\n{}",
         WRITE.replace("SINGLE", "false")

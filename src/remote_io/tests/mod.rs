@@ -2,6 +2,8 @@
 
 mod bench;
 mod buses;
+mod controllers;
+mod neighbours;
 mod noise;
 mod quirks;
 mod watchdogs;
