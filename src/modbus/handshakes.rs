@@ -134,13 +134,14 @@ async fn shake(socket: TcpStream, address: SocketAddr, controller: &Controller) 
 fn announce(client: &Peer, facts: &CertificateInfo, controller: &Controller) {
     let peer = client.address;
     let subject = &facts.subject;
-    let role = facts.role.as_deref().map(printable);
+    let role = facts.role.clone().map(|role| role.as_deref().map(printable));
     let is_known = client.roles(&controller.config().service.policy).next().is_some();
     match role {
-        Some(role) if !is_known => {
+        Err(why) => warn!(%peer, subject, "{why}, so this client may only read"),
+        Ok(Some(role)) if !is_known => {
             warn!(%peer, subject, "the file has no role `{role}`, so this client may only read")
         }
-        role => info!(%peer, subject, role, "a secure client connected"),
+        Ok(role) => info!(%peer, subject, role, "a secure client connected"),
     }
     if let Some(warning) = facts.warning(Timestamp::now()) {
         warn!(%peer, "{warning}");

@@ -11,6 +11,7 @@ mod packaging;
 mod protocol;
 mod reload;
 mod retention;
+mod revocation;
 mod rights;
 mod secure;
 mod sequences;

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use rcgen::date_time_ymd;
+use rcgen::{CustomExtension, date_time_ymd};
 use rustls::HandshakeKind;
 
 use crate::STILL;
@@ -49,17 +49,25 @@ fn certificate_gives_the_role() {
 
     let two_roles = authority
         .issue(|it| it.custom_extensions = vec![tls::role("operator"), tls::role("operator")]);
+    let printable_role = authority.issue(|it| {
+        let oid: Vec<u64> = tls::role("").oid_components().collect();
+        it.custom_extensions =
+            vec![CustomExtension::from_oid_content(&oid, b"\x13\x08operator".into())];
+    });
     for reader in [
         authority.issue(|_| {}),
         authority.issue_role("stranger\n"),
         authority.issue_role(""),
         two_roles,
+        printable_role,
     ] {
         let mut client = connect(service.secure_address(), &authority.client(Some(&reader)));
         assert_eq!(call(&mut client, &jog()).unwrap(), [0x85, 1]);
         assert_eq!(call(&mut client, &pdu(3, &[at::STEP, 1])).unwrap(), [3, 2, 0, 3]);
     }
     service.await_log("the file has no role `stranger\\n`, so this client may only read");
+    service.await_log("its role is not a UTF8String");
+    service.await_log("it names more than one role");
 }
 
 #[test]

@@ -35,12 +35,27 @@ pub fn role(name: &str) -> CustomExtension {
     CustomExtension::from_oid_content(&[1, 3, 6, 1, 4, 1, 50316, 802, 1], text)
 }
 
+fn authority(name: &str) -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params.distinguished_name.push(DnType::CommonName, name);
+    params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+    params
+}
+
 impl Authority {
     pub fn new(name: &str) -> Self {
-        let mut params = CertificateParams::default();
-        params.distinguished_name.push(DnType::CommonName, name);
-        params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
+        Self(CertifiedIssuer::self_signed(authority(name), KeyPair::generate().unwrap()).unwrap())
+    }
+
+    /// An authority below this one.
+    pub fn branch(&self, name: &str, serial: u64) -> Self {
+        let mut params = authority(name);
+        params.serial_number = Some(serial.into());
+        Self(CertifiedIssuer::signed_by(params, KeyPair::generate().unwrap(), &self.0).unwrap())
+    }
+
+    pub fn pem(&self) -> String {
+        self.0.pem()
     }
 
     /// An identity for 127.0.0.1, as `change` leaves it.
@@ -100,9 +115,10 @@ impl Authority {
         Arc::new(match identity {
             None => builder.with_no_client_auth(),
             Some(Identity { certificate, key }) => {
-                let certificate = CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap();
+                let chain =
+                    CertificateDer::pem_slice_iter(certificate.as_bytes()).flatten().collect();
                 let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
-                builder.with_client_auth_cert(vec![certificate], key).unwrap()
+                builder.with_client_auth_cert(chain, key).unwrap()
             }
         })
     }

@@ -4,7 +4,7 @@ import ssl
 import subprocess
 
 import pytest
-from harness import PATIENCE, STILL, eventually, printed, run
+from harness import PATIENCE, PROGRAM, STILL, eventually, printed, run
 from playwright.sync_api import expect
 from pymodbus.client import ModbusTlsClient
 from pymodbus.exceptions import ModbusException
@@ -59,8 +59,9 @@ def test_pymodbus_reads_and_commands_a_drum_within_its_role(secure, tmp_path, ve
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_client_with_no_good_certificate_is_refused_and_the_log_says_which(secure, tmp_path, version):
     shell(MAKE, tmp_path / "other")
-    panel = MAKE[: MAKE.index("openssl")] + MAKE[MAKE.rindex("openssl") :]
+    panel = MAKE[: MAKE.index("openssl")] + MAKE[MAKE.rindex("openssl") : MAKE.rindex("cat")]
     shell(panel.replace("panel.", "critical.").replace("=ASN1", "=critical,ASN1"), tmp_path)
+    shell(panel.replace("panel.", "sha224.").replace("-x509", "-x509 -sha224"), tmp_path)
     shell(REVOKE, tmp_path)
     shell(
         """touch issued.txt; echo 01 > issued.count; echo basicConstraints=CA:FALSE > old.ext
@@ -68,10 +69,11 @@ def test_a_client_with_no_good_certificate_is_refused_and_the_log_says_which(sec
         printf 'policy=p\\n[p]\\nCN=supplied' >> old.cnf
         cp panel.key old.key; openssl req -new -key old.key -subj /CN=old -out old.csr
         openssl ca -batch -config old.cnf -cert plant-ca.crt -keyfile plant-ca.key -md sha256 -outdir . \\
-          -startdate 20190101000000Z -enddate 20200101000000Z -extfile old.ext -in old.csr -out old.crt""",
+          -startdate 20190101000000Z -enddate 20200101000000Z -extfile old.ext -in old.csr -out old.crt
+        cp panel.key first.key
+        openssl x509 -req -in old.csr -CA plant-ca.crt -CAkey plant-ca.key -out first.crt""",
         tmp_path,
     )
-    service, port = secure('revoked = "plant.crl"')
     for identity, why in [
         (None, "it sent no certificate"),
         ("old", "expired on 2020-01-01"),
@@ -79,11 +81,40 @@ def test_a_client_with_no_good_certificate_is_refused_and_the_log_says_which(sec
         ("other/panel", "from another authority"),
         ("critical", "marks an extension as critical"),
         ("drumd", "is not for a client"),
+        ("sha224", "signed in a way that is not supported"),
+        ("first", "of X.509 version 1"),
     ]:
+        # The log takes only a few warnings from one host, so each client has a service of its own.
+        service, port = secure('revoked = "plant.crl"')
         with pytest.raises((ModbusException, ssl.SSLError, ConnectionError)):
             connect(port, version, tmp_path, identity).write_coil(JOG_BUTTON, True)
         eventually(why, lambda why=why: service.logged(why))
-    assert service.client().read_holding_registers(STEP).registers == [1]
+        assert service.client().read_holding_registers(STEP).registers == [1]
+        service.stop()
+
+
+@pytest.mark.parametrize("kind", ["rsa:2048", "ed25519", "ec -pkeyopt ec_paramgen_curve:P-384"])
+def test_a_der_list_of_each_kind_of_key_revokes(secure, tmp_path, kind):
+    shell(MAKE.replace("ec -pkeyopt ec_paramgen_curve:P-256", kind), tmp_path)
+    shell(REVOKE + "openssl crl -in plant.crl -outform DER -out plant.der", tmp_path)
+    service, port = secure('revoked = "plant.der"')
+    with pytest.raises((ModbusException, ssl.SSLError, ConnectionError)):
+        connect(port, VERSIONS[0], tmp_path, "panel").write_coil(JOG_BUTTON, True)
+    eventually("the log says why", lambda: service.logged("is revoked"))
+
+
+@pytest.mark.parametrize(
+    "making, why",
+    [
+        ("openssl pkcs12 -export -passout pass: -in drumd.crt -inkey drumd.key -out new", "PKCS#12"),
+        ("openssl crl2pkcs7 -nocrl -certfile drumd.crt -outform DER -out new", "PKCS#7"),
+        ("openssl crl2pkcs7 -nocrl -certfile drumd.crt -out new", "openssl pkcs7 -print_certs"),
+    ],
+)
+def test_check_says_how_to_convert_a_bundle(tmp_path, making, why):
+    shell(f"{MAKE}{making}; mv new drumd.crt; echo sesame > token", tmp_path)
+    (tmp_path / "drumd.toml").write_text(FILE)
+    assert why in subprocess.run([PROGRAM, "check"], cwd=tmp_path, capture_output=True, text=True).stderr
 
 
 def test_an_rsa_key_serves_and_tls_1_1_is_refused(secure, tmp_path):

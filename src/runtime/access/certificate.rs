@@ -21,8 +21,8 @@ const NOTICE: SignedDuration = SignedDuration::from_hours(30 * 24);
 pub struct CertificateInfo {
     /// Whose it is, fit for a log.
     pub subject: String,
-    /// The role that it names, if it names exactly one.
-    pub role: Option<String>,
+    /// The role that it names, if it names one, or else what is wrong with that.
+    pub role: Result<Option<String>, &'static str>,
     pub begins: Timestamp,
     pub ends: Timestamp,
 }
@@ -34,15 +34,20 @@ impl CertificateInfo {
         let body = certificate.tbs_certificate();
         let mut roles =
             body.extensions().into_iter().flatten().filter(|extension| extension.extn_id == ROLE);
-        let role = roles.next().filter(|_| roles.next().is_none());
-        let role = role.and_then(|it| Utf8StringRef::from_der(it.extn_value.as_bytes()).ok());
+        let role = match (roles.next(), roles.next()) {
+            (None, _) => Ok(None),
+            (Some(role), None) => Utf8StringRef::from_der(role.extn_value.as_bytes())
+                .map(|role| Some(role.as_str().into()))
+                .map_err(|_| "its role is not a UTF8String"),
+            (Some(_), Some(_)) => Err("it names more than one role"),
+        };
         let instant = |time: Time| {
             Timestamp::from_second(time.to_unix_duration().as_secs() as i64)
                 .unwrap_or(Timestamp::MAX)
         };
         Ok(Self {
             subject: printable(&body.subject().to_string()),
-            role: role.map(|role| role.as_str().into()),
+            role,
             begins: instant(body.validity().not_before),
             ends: instant(body.validity().not_after),
         })
@@ -50,7 +55,9 @@ impl CertificateInfo {
 
     /// What a client proves with it. No role of the file has an empty name.
     pub fn proof(&self) -> Proof {
-        Proof::Role(self.role.as_deref().map(name::key).unwrap_or_default())
+        Proof::Role(
+            self.role.iter().flatten().next().map(|role| name::key(role)).unwrap_or_default(),
+        )
     }
 
     /// What is wrong with its dates at `now`, or soon will be.
@@ -90,7 +97,7 @@ mod tests {
         let day = |date: &str| format!("{date}T00:00Z").parse().unwrap();
         let facts = CertificateInfo {
             subject: "CN=a".into(),
-            role: None,
+            role: Ok(None),
             begins: day("2026-01-01"),
             ends: day("2027-01-31"),
         };

@@ -2,7 +2,8 @@
 
 mod certificate;
 mod credentials;
-pub mod pem;
+mod pem;
+mod revocation;
 mod rights;
 mod tls;
 

@@ -1,9 +1,14 @@
 //! TLS 1.2 and 1.3, by rustls with ring.
 
+use std::fmt::Debug;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::certificate::{CertificateInfo, minute};
+use super::pem::{CredentialError, PemFile, Sort};
+use super::revocation::Revocations;
+use crate::config::TlsSettings;
 use jiff::Timestamp;
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, UnixTime};
@@ -11,15 +16,11 @@ use rustls::server::WebPkiClientVerifier;
 use rustls::server::danger::ClientCertVerifier;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{CertificateError, ClientConfig, Error, RootCertStore, ServerConfig};
-use x509_cert::Certificate;
-use x509_cert::crl::CertificateList;
-use x509_cert::der::Decode;
-
-use super::certificate::{CertificateInfo, minute};
-use super::pem::{self, CredentialError};
-use crate::config::TlsSettings;
 
 const CRITICAL: &str = "its certificate marks an extension as critical, which the role must not be";
+
+const VERSION_1: &str = "its certificate is of X.509 version 1: have it signed again with an extension, such as basicConstraints=CA:FALSE";
+pub(super) const UNSUPPORTED: &str = "in a way that is not supported: use SHA-256 or better, with RSA of 2048 bits or more, P-256, P-384 or Ed25519";
 
 /// A certificate, and then those of any authorities between it and a trusted one.
 pub type Chain = Vec<CertificateDer<'static>>;
@@ -37,23 +38,41 @@ pub struct Tls {
 
 impl Tls {
     pub(super) fn read(settings: &TlsSettings) -> Result<Self, CredentialError> {
-        let (own, facts) = certificates("tls.certificate", &settings.certificate)?;
+        let own = PemFile {
+            key: "tls.certificate",
+            path: &settings.certificate,
+            sort: Sort::Certificate,
+        };
+        let key = PemFile { key: "tls.key", path: &settings.key, sort: Sort::Key };
+        let clients =
+            settings.clients.as_deref().map(|path| PemFile { key: "tls.clients", path, ..own });
+        let revoked = settings.revoked.as_deref().map(|path| PemFile {
+            key: "tls.revoked",
+            path,
+            sort: Sort::List,
+        });
+        let files: Vec<PemFile<'_>> =
+            [own, key].into_iter().chain(clients).chain(revoked).collect();
+
+        let (chain, facts) = certificates(own, &files)?;
         let mut all: Vec<(&'static str, CertificateInfo)> =
-            facts.into_iter().map(|it| ("tls.certificate", it)).collect();
-        let identity =
-            identity(own, &settings.key).map_err(CredentialError::of("tls.key", &settings.key))?;
+            facts.into_iter().map(|it| (own.key, it)).collect();
+        let identity = identity(chain, own, key, &files)?;
         let mut verifier = None;
-        if let Some(path) = &settings.clients {
-            let (authorities, facts) = certificates("tls.clients", path)?;
-            all.extend(facts.into_iter().map(|it| ("tls.clients", it)));
-            verifier = Some(client_verifier(&authorities, path, settings.revoked.as_deref())?);
+        if let Some(clients) = clients {
+            let (authorities, facts) = certificates(clients, &files)?;
+            all.extend(facts.into_iter().map(|it| (clients.key, it)));
+            let chains = chain_verifier(&authorities, Vec::new()).map_err(clients.blame())?;
+            verifier = Some(match revoked {
+                Some(revoked) => with_revocations(chains, &authorities, revoked.items(&files)?)
+                    .map_err(revoked.blame())?,
+                None => chains,
+            });
         }
         let server = |verifier: Arc<dyn ClientCertVerifier>| {
             let builder = ServerConfig::builder_with_provider(provider())
                 .with_safe_default_protocol_versions();
-            let builder = builder
-                .map_err(io::Error::other)
-                .map_err(CredentialError::of("tls.key", &settings.key))?;
+            let builder = builder.map_err(io::Error::other).map_err(key.blame())?;
             Ok(Arc::new(
                 builder.with_client_cert_verifier(verifier).with_cert_resolver(identity.clone()),
             ))
@@ -95,9 +114,18 @@ impl Tls {
             Error::NoCertificatesPresented => return "it sent no certificate".into(),
             Error::InvalidMessage(_) => return "it does not speak TLS 1.2 or later".into(),
             Error::AlertReceived(alert) => {
-                return format!("it gave up with {alert:?}, and may not trust tls.certificate");
+                return format!(
+                    "it gave up with \"{}\", and may not trust tls.certificate",
+                    in_words(alert)
+                );
             }
-            other => return other.to_string(),
+            Error::PeerIncompatible(what) => {
+                return format!("its TLS does not suit ours: {}", in_words(what));
+            }
+            Error::PeerMisbehaved(what) => {
+                return format!("it broke the rules of TLS: {}", in_words(what));
+            }
+            other => return in_words(other),
         };
         let predates_own = self.certificates.first().is_some_and(|(_, own)| now < own.begins);
         match problem {
@@ -129,13 +157,31 @@ impl Tls {
             CertificateError::InvalidPurpose | CertificateError::InvalidPurposeContext { .. } => {
                 "its certificate is not for a client: its extendedKeyUsage lacks clientAuth".into()
             }
-            other if format!("{other:?}").contains("CriticalExtension") => CRITICAL.into(),
-            other if format!("{other:?}").contains("CaUsedAsEndEntity") => {
-                "its certificate is an authority's, or signs itself: have one signed by an authority of tls.clients".into()
-            }
-            other => format!("its certificate cannot be used: {other}"),
+            other => explain_flaw(other),
         }
     }
+}
+
+/// What is wrong with a certificate. rustls has webpki's own errors only as their debug text.
+fn explain_flaw(error: &impl Debug) -> String {
+    match in_words(error) {
+        words if words.contains("critical extension") => CRITICAL.into(),
+        words if words.contains("cert version") => VERSION_1.into(),
+        words if words.contains("signature algorithm") => format!("its certificate is signed {UNSUPPORTED}"),
+        words if words.contains("ca used as end entity") => {
+            "its certificate is an authority's, or signs itself: have one signed by an authority of tls.clients".into()
+        }
+        words => format!("its certificate cannot be used: {words}"),
+    }
+}
+
+/// The innermost name in an error's debug text, as words: `Other(BadDer)` is "bad der".
+fn in_words(error: &impl Debug) -> String {
+    let text = format!("{error:?}");
+    let names = text.split(['{', '"']).next().unwrap_or_default().split(['(', ')', ' ']);
+    let name = names.rev().find(|name| name.starts_with(char::is_uppercase)).unwrap_or_default();
+    let spaced = name.chars().flat_map(|c| c.is_uppercase().then_some(' ').into_iter().chain([c]));
+    spaced.collect::<String>().trim_start().to_lowercase()
 }
 
 /// The command line's side of TLS.
@@ -144,9 +190,12 @@ pub fn client_config(
     key: &Path,
     authority: &Path,
 ) -> Result<ClientConfig, CredentialError> {
-    let identity = identity(certificates("--cert", certificate)?.0, key)
-        .map_err(CredentialError::of("--key", key))?;
-    let (authorities, _) = certificates("--ca", authority)?;
+    let own = PemFile { key: "--cert", path: certificate, sort: Sort::Certificate };
+    let key = PemFile { key: "--key", path: key, sort: Sort::Key };
+    let authority = PemFile { key: "--ca", path: authority, ..own };
+    let files = [own, key, authority];
+    let identity = identity(certificates(own, &files)?.0, own, key, &files)?;
+    let (authorities, _) = certificates(authority, &files)?;
     let build = || {
         let builder =
             ClientConfig::builder_with_provider(provider()).with_safe_default_protocol_versions();
@@ -154,7 +203,7 @@ pub fn client_config(
             builder.map_err(io::Error::other)?.with_root_certificates(roots(&authorities)?);
         Ok(builder.with_client_cert_resolver(identity))
     };
-    build().map_err(CredentialError::of("--ca", authority))
+    build().map_err(authority.blame())
 }
 
 #[allow(
@@ -165,82 +214,72 @@ fn provider() -> Arc<CryptoProvider> {
     Arc::new(ring::default_provider())
 }
 
-fn certificates(key: &str, path: &Path) -> Result<(Chain, Vec<CertificateInfo>), CredentialError> {
-    let read = || {
-        let chain: Chain = pem::all(path, "certificate")?;
-        let facts = chain.iter().map(|der| CertificateInfo::of(der)).collect::<io::Result<_>>()?;
-        Ok((chain, facts))
-    };
-    read().map_err(CredentialError::of(key, path))
+fn certificates(
+    file: PemFile<'_>,
+    all: &[PemFile<'_>],
+) -> Result<(Chain, Vec<CertificateInfo>), CredentialError> {
+    let chain: Chain = file.items(all)?;
+    let facts = chain.iter().map(|der| CertificateInfo::of(der)).collect::<io::Result<_>>();
+    Ok((chain, facts.map_err(file.blame())?))
 }
 
-fn identity(chain: Chain, key: &Path) -> io::Result<Arc<SingleCertAndKey>> {
-    let unusable = |_| {
-        io::Error::other(
-            "the key is damaged, or is not RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519",
-        )
-    };
-    let certified = CertifiedKey::new(
-        chain,
-        ring::sign::any_supported_type(&pem::key(key)?).map_err(unusable)?,
-    );
-    match certified.keys_match() {
-        Ok(()) => Ok(Arc::new(certified.into())),
-        Err(Error::InconsistentKeys(_)) => {
-            Err(io::Error::other("the key does not match its certificate"))
+/// The `chain` of the file `own`, with its key.
+fn identity(
+    chain: Chain,
+    own: PemFile<'_>,
+    key: PemFile<'_>,
+    all: &[PemFile<'_>],
+) -> Result<Arc<SingleCertAndKey>, CredentialError> {
+    let fail = |file: PemFile<'_>, why: &str| file.blame()(io::Error::other(why));
+    let unusable =
+        "the key is damaged, or is not RSA of 2048 to 4096 bits, P-256, P-384 or Ed25519";
+    let signer =
+        ring::sign::any_supported_type(&key.private_key(all)?).map_err(|_| fail(key, unusable))?;
+    let from = |first: usize| CertifiedKey::new(chain[first..].into(), Arc::clone(&signer));
+    match (from(0).keys_match(), (1..chain.len()).find(|&first| from(first).keys_match().is_ok())) {
+        (Ok(()), _) => Ok(Arc::new(from(0).into())),
+        (Err(_), Some(index)) => {
+            let why = format!(
+                "certificate {} is the one for this key: put it first, and its authorities after it",
+                index + 1
+            );
+            Err(fail(own, &why))
         }
-        Err(error) if format!("{error:?}").contains("CriticalExtension") => {
-            Err(io::Error::other(CRITICAL))
+        (Err(Error::InconsistentKeys(_)), None) => {
+            Err(fail(key, "the key does not match its certificate"))
         }
-        Err(error) => Err(io::Error::other(format!(
-            "its certificate must be of X.509 version 3, with extensions: {error}"
-        ))),
+        (Err(error), None) => Err(fail(own, &explain_flaw(&error))),
     }
 }
 
 fn roots(authorities: &Chain) -> io::Result<RootCertStore> {
     let mut roots = RootCertStore::empty();
-    authorities.iter().try_for_each(|it| roots.add(it.clone())).map_err(io::Error::other)?;
+    let added = authorities.iter().try_for_each(|it| roots.add(it.clone()));
+    added.map_err(|error| io::Error::other(explain_flaw(&error)))?;
     Ok(roots)
 }
 
-fn client_verifier(
-    authorities: &Chain,
-    path: &Path,
-    revoked: Option<&Path>,
-) -> Result<Arc<dyn ClientCertVerifier>, CredentialError> {
-    let roots = roots(authorities).map_err(CredentialError::of("tls.clients", path))?;
-    let build = || {
-        let lists =
-            revoked.map(|path| revocations(path, authorities)).transpose()?.unwrap_or_default();
-        // An authority need not have a list.
-        let builder = WebPkiClientVerifier::builder_with_provider(Arc::new(roots), provider());
-        let built = builder.with_crls(lists).allow_unknown_revocation_status().build();
-        built.map_err(|error| {
-            io::Error::other(format!("{error}: a list must be of version 2, with a CRL number"))
-        })
-    };
-    build().map_err(CredentialError::of("tls.revoked", revoked.unwrap_or(path)))
+type Lists = Vec<CertificateRevocationListDer<'static>>;
+
+fn chain_verifier(authorities: &Chain, lists: Lists) -> io::Result<Arc<dyn ClientCertVerifier>> {
+    let builder =
+        WebPkiClientVerifier::builder_with_provider(Arc::new(roots(authorities)?), provider());
+    builder.with_crls(lists).build().map_err(|error| {
+        io::Error::other(format!(
+            "{}: a list must be a whole one of version 2, with a CRL number",
+            in_words(&error)
+        ))
+    })
 }
 
-/// The lists in a file. One from an unknown authority would revoke nothing, and so is an error.
-fn revocations(
-    path: &Path,
+fn with_revocations(
+    chains: Arc<dyn ClientCertVerifier>,
     authorities: &Chain,
-) -> io::Result<Vec<CertificateRevocationListDer<'static>>> {
-    let lists: Vec<CertificateRevocationListDer<'static>> = pem::all(path, "revocation list")?;
-    let authorities: Vec<Certificate> =
-        authorities.iter().flat_map(|der| Certificate::from_der(der)).collect();
-    for list in &lists {
-        let list: CertificateList = CertificateList::from_der(list).map_err(|_| {
-            io::Error::other("it is no revocation list of version 2, with a CRL number")
-        })?;
-        let issuer = &list.tbs_cert_list.issuer;
-        if !authorities.iter().any(|it| it.tbs_certificate().subject() == issuer) {
-            return Err(io::Error::other(format!(
-                "it is from {issuer}, which is not in tls.clients"
-            )));
-        }
-    }
-    Ok(lists)
+    lists: Lists,
+) -> io::Result<Arc<dyn ClientCertVerifier>> {
+    let algorithms = provider().signature_verification_algorithms;
+    let revocations = Revocations::new(chains, algorithms, authorities, &lists)?;
+    // webpki knows which lists would be misread here: deltas, and those for another issuer.
+    chain_verifier(authorities, lists)?;
+    Ok(Arc::new(revocations))
 }
