@@ -1,17 +1,18 @@
 //! `drumd history`
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 use serde::Serialize;
+use unicode_width::UnicodeWidthStr;
 
-use super::failure::Failure;
+use super::failure::{Failure, to_stderr};
 use super::locate::{File, Locator};
 use crate::config::syntax::printable;
-use crate::report::table::{self, Table, csv_row, spreadsheet_text};
-use crate::storage::history::reader::{self, Cycle};
+use crate::report::table::{self, csv_row, spreadsheet_text};
+use crate::storage::history::cycles::{self, Cycle};
 use crate::storage::history::{EventRow, History, HistoryError, Location, Window, clock, diagram};
 
 #[derive(Debug, clap::Args)]
@@ -41,8 +42,15 @@ pub struct Args {
 pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Failure> {
     let zone = TimeZone::system();
     let now_ms = clock::now();
-    let until_ms = args.until.as_ref().map(|text| clock::parse(text, now_ms, &zone)).transpose()?;
-    let since_ms = clock::parse(&args.since, until_ms.unwrap_or(now_ms), &zone)?;
+    let time = |text: &String, base_ms: i64| {
+        let at_ms = clock::parse(text, base_ms, &zone)?;
+        clock::ambiguity(text, at_ms, &zone)
+            .into_iter()
+            .for_each(|it| to_stderr(format!("warning: {it}")));
+        Ok::<i64, String>(at_ms)
+    };
+    let until_ms = args.until.as_ref().map(|text| time(text, now_ms)).transpose()?;
+    let since_ms = time(&args.since, until_ms.unwrap_or(now_ms))?;
     let place = find(&locator.or(File { file: args.file.file.clone() }))?;
     let mut print = || {
         let reader = History::open(&place)?;
@@ -144,7 +152,18 @@ fn text(value: Option<&String>) -> String {
 
 impl Printer {
     fn time(&self, at_ms: i64, form: &str) -> String {
-        clock::local(at_ms, &self.zone).strftime(form).to_string()
+        clock::show(at_ms, form, &self.zone)
+    }
+
+    fn list(
+        &self,
+        samples: bool,
+        visit: impl FnMut(EventRow) -> io::Result<()>,
+    ) -> Result<(), HistoryError> {
+        if !self.reader.list(&self.window, samples, visit)? {
+            to_stderr("warning: the history is damaged, so some rows are left out");
+        }
+        Ok(())
     }
 
     pub fn entries(
@@ -157,7 +176,7 @@ impl Printer {
         match format {
             HistoryFormat::Json => {
                 let mut list = JsonList { out, is_empty: true };
-                reader.list(window, samples, |row| {
+                self.list(samples, |row| {
                     list.push(&Timed { time: self.time(row.at_ms, FOR_PROGRAMS), row })
                 })?;
                 Ok(list.end()?)
@@ -165,7 +184,7 @@ impl Printer {
             HistoryFormat::Csv => {
                 let mut csv = csv::Writer::from_writer(out);
                 csv_row(&mut csv, COLUMNS.split(',').map(String::from))?;
-                reader.list(window, samples, |entry| csv_row(&mut csv, self.cells(&entry)))?;
+                self.list(samples, |entry| csv_row(&mut csv, self.cells(&entry)))?;
                 Ok(csv.flush()?)
             }
             HistoryFormat::Table | HistoryFormat::Svg => {
@@ -173,21 +192,13 @@ impl Printer {
                     reader.drums_of(window)?.iter().map(|drum| drum.chars().count()).max();
                 let widths = [23, longest.unwrap_or(0).max(4), 7, 0];
                 writeln!(out, "{}", table::line(&["time", "drum", "kind", "what"], &widths))?;
-                reader.list(
-                    window,
-                    samples,
-                    |EventRow { at_ms, drum, kind, who, role, mut text, .. }| {
-                        text.extend(who.map(|who| format!(", from {who}")));
-                        text.extend(role.map(|role| format!(" as {role}")));
-                        let cells =
-                            [self.time(at_ms, FOR_PEOPLE), drum.unwrap_or_default(), kind, text];
-                        writeln!(
-                            out,
-                            "{}",
-                            table::line(&cells.map(|cell| printable(&cell)), &widths)
-                        )
-                    },
-                )
+                self.list(samples, |EventRow { at_ms, drum, kind, who, role, mut text, .. }| {
+                    text.extend(who.map(|who| format!(", from {who}")));
+                    text.extend(role.map(|role| format!(" as {role}")));
+                    let cells =
+                        [self.time(at_ms, FOR_PEOPLE), drum.unwrap_or_default(), kind, text];
+                    writeln!(out, "{}", table::line(&cells.map(|cell| printable(&cell)), &widths))
+                })
             }
         }
     }
@@ -211,42 +222,54 @@ impl Printer {
         ]
     }
 
+    /// Prints the cycles. A first reading of them finds the columns, so that none need be kept.
     pub fn cycles(&self, format: HistoryFormat, out: &mut impl Write) -> Result<(), HistoryError> {
-        let mut all: Vec<Cycle> = Vec::new();
-        for drum in self.reader.drums_of(&self.window)? {
-            all.extend(reader::of_drum(&self.reader, &drum, &self.window)?);
-        }
+        let drums = self.reader.drums_of(&self.window)?;
         match format {
             HistoryFormat::Json => {
                 let mut list = JsonList { out, is_empty: true };
-                all.iter().try_for_each(|row| {
+                self.each_cycle(&drums, |row| {
                     list.push(&Timed { time: self.time(row.at_ms, FOR_PROGRAMS), row })
                 })?;
-                list.end()?;
+                Ok(list.end()?)
             }
-            HistoryFormat::Csv => self.cycles_as_csv(&all, out)?,
-            HistoryFormat::Table | HistoryFormat::Svg if all.is_empty() => {
-                writeln!(out, "No cycle ended in that time.")?
-            }
+            HistoryFormat::Csv => self.cycles_as_csv(&drums, out),
             HistoryFormat::Table | HistoryFormat::Svg => {
-                let tables = all
-                    .chunk_by(|one, next| one.drum == next.drum)
-                    .map(|it| self.cycle_table(it).to_string());
-                write!(out, "{}", tables.collect::<Vec<String>>().join("\n"))?;
+                let mut is_first = true;
+                for drum in drums.chunks(1) {
+                    is_first &= !self.cycle_table(drum, is_first, out)?;
+                }
+                if is_first {
+                    writeln!(out, "No cycle ended in that time.")?;
+                }
+                Ok(())
             }
         }
-        Ok(())
     }
 
-    fn cycles_as_csv(&self, cycles: &[Cycle], out: &mut impl Write) -> io::Result<()> {
-        let steps = steps_of(cycles);
+    fn each_cycle(
+        &self,
+        drums: &[String],
+        mut visit: impl FnMut(Cycle) -> io::Result<()>,
+    ) -> Result<(), HistoryError> {
+        drums
+            .iter()
+            .try_for_each(|drum| cycles::of_drum(&self.reader, drum, &self.window, &mut visit))
+    }
+
+    fn cycles_as_csv(&self, drums: &[String], out: &mut impl Write) -> Result<(), HistoryError> {
+        let mut steps: BTreeSet<u16> = BTreeSet::new();
+        self.each_cycle(drums, |cycle| {
+            steps.extend(cycle.steps.iter().map(|it| it.step));
+            Ok(())
+        })?;
         let mut csv = csv::Writer::from_writer(out);
         let first = ["time", "drum", "cycle", "recipe", "dwell_ms"].map(String::from);
         csv_row(
             &mut csv,
-            first.into_iter().chain(steps.keys().map(|step| format!("step_{step}_ms"))),
+            first.into_iter().chain(steps.iter().map(|step| format!("step_{step}_ms"))),
         )?;
-        for cycle in cycles {
+        self.each_cycle(drums, |cycle| {
             let first = [
                 self.time(cycle.at_ms, FOR_PROGRAMS),
                 text(Some(&cycle.drum)),
@@ -256,38 +279,81 @@ impl Printer {
             ];
             csv_row(
                 &mut csv,
-                first.into_iter().chain(steps.keys().map(|step| number(dwell_of(cycle, *step)))),
-            )?;
-        }
-        csv.flush()
+                first.into_iter().chain(steps.iter().map(|step| number(dwell_of(&cycle, *step)))),
+            )
+        })?;
+        Ok(csv.flush()?)
     }
 
-    /// The cycles of one drum.
-    fn cycle_table(&self, cycles: &[Cycle]) -> Table {
-        let steps = steps_of(cycles);
-        let mut table = Table::default();
-        let first = ["ended", "drum", "cycle", "recipe", "in all"].map(String::from);
-        table.row(
-            first.into_iter().chain(steps.iter().map(|(step, name)| format!("{step} {name}"))),
-        );
-        for cycle in cycles {
-            let first = [
-                self.time(cycle.at_ms, "%F %T"),
-                cycle.drum.clone(),
-                cycle.cycle.to_string(),
-                cycle.recipe.clone().unwrap_or_default(),
-                clock::span(cycle.dwell_ms()),
-            ];
-            let dwell = |step: &u16| dwell_of(cycle, *step).map_or("-".into(), clock::span);
-            table.row(first.into_iter().chain(steps.keys().map(dwell)));
+    /// Prints the cycles of one drum, and says whether it has any.
+    fn cycle_table(
+        &self,
+        drum: &[String],
+        is_first: bool,
+        out: &mut impl Write,
+    ) -> Result<bool, HistoryError> {
+        let mut columns: BTreeMap<Column, (String, usize)> = BTreeMap::new();
+        self.each_cycle(drum, |cycle| {
+            for (column, heading, cell) in self.cycle_cells(&cycle) {
+                let (latest, width) = columns.entry(column).or_default();
+                *latest = heading;
+                *width = cell.width().max(*width);
+            }
+            Ok(())
+        })?;
+        if columns.is_empty() {
+            return Ok(false);
         }
-        table.without_empty_columns()
+        let headings: Vec<&String> = columns.values().map(|(heading, _)| heading).collect();
+        let widths: Vec<usize> =
+            columns.values().map(|(heading, width)| heading.width().max(*width)).collect();
+        writeln!(out, "{}{}", if is_first { "" } else { "\n" }, table::line(&headings, &widths))?;
+        self.each_cycle(drum, |cycle| {
+            let mut own: BTreeMap<Column, String> =
+                self.cycle_cells(&cycle).map(|(column, _, cell)| (column, cell)).collect();
+            let cell = |column: &Column| {
+                own.remove(column)
+                    .unwrap_or_else(|| if *column == Column::Recipe { "" } else { "-" }.into())
+            };
+            writeln!(
+                out,
+                "{}",
+                table::line(&columns.keys().map(cell).collect::<Vec<String>>(), &widths)
+            )
+        })?;
+        Ok(true)
+    }
+
+    /// Each cell that a cycle has, with its column and the heading of that.
+    fn cycle_cells(&self, cycle: &Cycle) -> impl Iterator<Item = (Column, String, String)> {
+        let first = [
+            (Column::Ended, "ended", self.time(cycle.at_ms, "%F %T")),
+            (Column::Drum, "drum", cycle.drum.clone()),
+            (Column::Cycle, "cycle", cycle.cycle.to_string()),
+            (Column::Recipe, "recipe", cycle.recipe.clone().unwrap_or_default()),
+            (Column::InAll, "in all", clock::span(cycle.dwell_ms())),
+        ];
+        let first = first.into_iter().filter(|(.., cell)| !cell.is_empty());
+        let steps = cycle.steps.iter().map(|it| {
+            (
+                Column::Step(it.step),
+                printable(&format!("{} {}", it.step, it.name)),
+                clock::span(it.dwell_ms),
+            )
+        });
+        first.map(|(column, heading, cell)| (column, heading.into(), printable(&cell))).chain(steps)
     }
 }
 
-/// Each step that any of `cycles` went through, with its latest name.
-fn steps_of(cycles: &[Cycle]) -> BTreeMap<u16, &str> {
-    cycles.iter().flat_map(|cycle| &cycle.steps).map(|it| (it.step, it.name.as_str())).collect()
+/// A column of the table of cycles, in their order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Column {
+    Ended,
+    Drum,
+    Cycle,
+    Recipe,
+    InAll,
+    Step(u16),
 }
 
 fn dwell_of(cycle: &Cycle, step: u16) -> Option<i64> {

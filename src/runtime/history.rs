@@ -44,6 +44,8 @@ pub struct HistoryQueue {
     wake: Condvar,
     is_on: Mutex<bool>,
     trouble: Mutex<Option<String>>,
+    /// What a reader has found wrong with the file.
+    damage: Mutex<Option<String>>,
 }
 
 impl HistoryQueue {
@@ -100,6 +102,18 @@ impl HistoryQueue {
     /// For the thread: takes all that is waiting.
     pub fn take(&self) -> Observed {
         std::mem::take(&mut self.waiting.lock())
+    }
+
+    /// For a reader: the file is damaged, and should be mended.
+    pub fn report_damage(&self, damage: String) {
+        *self.damage.lock() = Some(damage);
+        self.waiting.lock().is_urgent = true;
+        self.wake.notify_one();
+    }
+
+    /// For the thread: takes that report.
+    pub fn take_damage(&self) -> Option<String> {
+        self.damage.lock().take()
     }
 
     /// Why the history is not being written, if it is not.

@@ -8,9 +8,10 @@ use jiff::tz::TimeZone;
 use super::rig::Rig;
 use crate::config::HistorySettings;
 use crate::engine::{Change, Event, TraceSort};
-use crate::storage::history::writer::Writer;
+use crate::storage::history::jumps::ClockStep;
+use crate::storage::history::writer::{BEGAN, Writer};
 use crate::storage::history::{
-    EventRow, History, HistoryError, Location, PendingRow, Series, Window, diagram, reader,
+    EventRow, History, HistoryError, Location, PendingRow, Series, Window, cycles, diagram,
 };
 
 const SMALL: HistorySettings =
@@ -87,14 +88,113 @@ fn open_reader_cannot_grow_the_file() {
     let mut writer = Writer::open(&folder.1).unwrap();
     writer.append(&mut traffic(0..10), SMALL).unwrap();
     let mut rows = traffic(10..5000);
-    let hold = |_| {
-        assert!(matches!(writer.append(&mut rows, SMALL), Err(HistoryError::Held)));
-        Err(std::io::ErrorKind::Interrupted.into())
-    };
-    History::open(&folder.1).unwrap().list(&ALL, true, hold).unwrap_err();
+    let stranger = rusqlite::Connection::open(folder.0.path().join("history.db")).unwrap();
+    stranger.execute_batch("BEGIN; SELECT count(*) FROM event").unwrap();
+    assert!(matches!(writer.append(&mut rows, SMALL), Err(HistoryError::Held)));
+    drop(stranger);
     assert!(folder.size() <= SMALL.max_size);
     writer.append(&mut rows, SMALL).unwrap();
     assert_eq!(folder.times().last(), Some(&4999));
+}
+
+#[test]
+fn slow_listing_holds_up_no_recording() {
+    let folder = Folder::new();
+    let mut writer = Writer::open(&folder.1).unwrap();
+    writer.append(&mut traffic(0..10), SMALL).unwrap();
+    let mut rows = traffic(10..5000);
+    let dawdle = |_| writer.append(&mut rows, SMALL).map_err(std::io::Error::other);
+    History::open(&folder.1).unwrap().list(&ALL, true, dawdle).unwrap();
+    assert_eq!(folder.times().last(), Some(&4999));
+}
+
+#[test]
+fn any_zeroed_page_costs_only_its_own_rows() {
+    let folder = Folder::new();
+    let path = folder.0.path().join("history.db");
+    Writer::open(&folder.1).unwrap().append(&mut traffic(0..900), SMALL).unwrap();
+    let good = std::fs::read(&path).unwrap();
+    // The first pages are the schema and the tables' roots.
+    for page in (12..good.len() / 4096).step_by(3) {
+        let mut bad = good.clone();
+        bad[page * 4096..][..4096].fill(0);
+        std::fs::write(&path, bad).unwrap();
+        let listed = folder.times();
+        assert!(listed.len() > 500 && listed.is_sorted(), "page {page}: {}", listed.len());
+
+        let new = Folder::new();
+        Writer::open(&new.1).unwrap().salvage(&path, SMALL).unwrap();
+        assert_eq!(new.times(), listed, "page {page}");
+    }
+}
+
+const DAY: i64 = 86_400_000;
+const TODAY: i64 = 20_000 * DAY;
+
+/// The rows of a run that begins at `at_ms`, and lasts for 500 ms.
+fn run_from(at_ms: i64) -> Vec<PendingRow> {
+    let mut rows =
+        vec![PendingRow::Resume(at_ms), EventRow::general(at_ms, "service", BEGAN.into()).into()];
+    rows.extend(traffic(at_ms..at_ms + 500));
+    rows
+}
+
+#[test]
+fn keep_counts_only_recorded_time() {
+    for boot_ms in [0, TODAY - 7 * DAY, TODAY + 400 * DAY] {
+        let folder = Folder::new();
+        let mut writer = Writer::open(&folder.1).unwrap();
+        for at_ms in [TODAY, boot_ms, TODAY + DAY] {
+            writer.append(&mut run_from(at_ms), SMALL).unwrap();
+            while writer.tidy(at_ms + 500, SMALL).unwrap() {}
+        }
+        assert_eq!(folder.times().len(), 3 * 501 + 2, "{boot_ms}");
+        while writer.tidy(TODAY + DAY + 3_600_000 + 1, SMALL).unwrap() {}
+        assert_eq!(folder.times(), Vec::from_iter(TODAY + DAY + 1..TODAY + DAY + 500), "{boot_ms}");
+    }
+}
+
+#[test]
+fn run_follows_the_clock_when_it_is_set() {
+    let right_ms = TODAY + DAY;
+    for wrong_ms in [0, TODAY - 7 * DAY, TODAY + 500, TODAY + 400 * DAY] {
+        let folder = Folder::new();
+        let mut rows = run_from(TODAY);
+        rows.extend(run_from(wrong_ms));
+        rows.push(PendingRow::Leap(ClockStep {
+            at_ms: right_ms + 500,
+            step_ms: right_ms - wrong_ms,
+        }));
+        Writer::open(&folder.1).unwrap().append(&mut rows, SMALL).unwrap();
+        let times = folder.times();
+        assert!(times.is_sorted() && times[501] == right_ms, "{wrong_ms}");
+        let mut gaps = Vec::new();
+        let note = |row: EventRow| {
+            gaps.extend(row.dwell_ms.filter(|_| row.kind == "gap"));
+            Ok(())
+        };
+        History::open(&folder.1).unwrap().list(&ALL, false, note).unwrap();
+        assert_eq!(gaps, [DAY - 499], "{wrong_ms}");
+    }
+}
+
+#[test]
+fn only_the_rows_between_two_leaps_move() {
+    // A clock that falls to 1970 is not believed, and nor is one that leaps after a day of running.
+    for (ran_ms, step_ms) in [(1000, -TODAY), (2 * DAY, 400 * DAY)] {
+        let folder = Folder::new();
+        let mut writer = Writer::open(&folder.1).unwrap();
+        let mut rows = run_from(TODAY);
+        let wrong_ms = TODAY + ran_ms + step_ms;
+        rows.push(PendingRow::Leap(ClockStep { at_ms: wrong_ms, step_ms }));
+        rows.extend(traffic(wrong_ms..wrong_ms + 100));
+        writer.append(&mut rows, SMALL).unwrap();
+        assert!(!writer.tidy(wrong_ms + 100, SMALL).unwrap());
+        let back = ClockStep { at_ms: TODAY + ran_ms + 100, step_ms: -step_ms };
+        writer.append(&mut vec![PendingRow::Leap(back)], SMALL).unwrap();
+        let times = folder.times();
+        assert!(times.is_sorted() && times[0] == TODAY && times.len() == 603, "{step_ms}");
+    }
 }
 
 #[test]
@@ -143,12 +243,17 @@ fn cycles_list_their_steps() {
     Writer::open(&folder.1).unwrap().append(&mut rows, SMALL).unwrap();
     let reader = History::open(&folder.1).unwrap();
     let dwells = |since_ms: i64| -> Vec<Vec<i64>> {
-        let cycles = reader::of_drum(&reader, "d", &Window { since_ms, ..ALL }).unwrap();
-        cycles.iter().map(|cycle| cycle.steps.iter().map(|it| it.dwell_ms).collect()).collect()
+        let mut all = Vec::new();
+        let note = |cycle: cycles::Cycle| {
+            all.push(cycle.steps.iter().map(|it| it.dwell_ms).collect());
+            Ok(())
+        };
+        cycles::of_drum(&reader, "d", &Window { since_ms, ..ALL }, note).unwrap();
+        all
     };
     assert_eq!(dwells(0), vec![vec![10, 20], vec![12, 43]]);
     assert_eq!(dwells(9), vec![vec![12, 43]]);
-    let typical_dwells = reader::typical_dwells(&reader, "d").unwrap();
+    let typical_dwells = cycles::typical_dwells(&reader, "d").unwrap();
     assert_eq!(
         Vec::from_iter(typical_dwells.iter().map(|it| (it.last_ms, it.usual_ms))),
         [(12, Some(11)), (60, Some(21))]

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::routes::{Caller, Refused};
 use crate::runtime::threads::offload;
-use crate::storage::history::{History, HistoryError, Window, clock, diagram, reader};
+use crate::storage::history::{History, HistoryError, Window, clock, cycles, diagram};
 
 const MOST_EVENTS: u32 = 100;
 const MOST_FAULTS: u32 = 30;
@@ -43,7 +43,7 @@ pub async fn summary(
         Ok(json!({
             "events": reader.latest(&drum, page.before.unwrap_or(i64::MAX), MOST_EVENTS)?,
             "faults": reader.faults(&drum, MOST_FAULTS)?,
-            "habits": reader::typical_dwells(reader, &drum)?,
+            "habits": cycles::typical_dwells(reader, &drum)?,
         }))
     });
     Ok(Json(summary.await?))
@@ -86,6 +86,9 @@ async fn read<T: Send + 'static>(
         query(&History::open(&place)?, drum)
     });
     let unreadable = |error: HistoryError| {
+        if error.is_corrupt() {
+            caller.controller.history.report_damage(error.to_string());
+        }
         Refused(StatusCode::SERVICE_UNAVAILABLE, format!("the history cannot be read: {error}"))
     };
     outcome.await.map_err(HistoryError::from).flatten().map_err(unreadable)

@@ -4,8 +4,8 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::support::client::at;
-use crate::support::eventually;
 use crate::support::service::{Service, Site};
+use crate::support::{eventually, http};
 
 const PRESS: &str = r#"
 [history]
@@ -135,6 +135,39 @@ fn damaged_and_newer_files() {
     assert_eq!(service.client().word(6), 2);
     assert!(service.stop(Signal::TERM).success());
     assert_eq!(std::fs::read(&path).unwrap(), newer);
+}
+
+#[test]
+fn page_that_meets_damage_has_it_mended() {
+    let site = shift();
+    let path = site.path("state/history.db");
+    let mut bytes = std::fs::read(&path).unwrap();
+    // This page is the index of faults, which only the page reads.
+    bytes[5 * 4096..6 * 4096].fill(0);
+    std::fs::write(&path, bytes).unwrap();
+    let faults = texts(&site, "fault");
+
+    let service = site.start();
+    let summary = || http::request(service.web, "GET /api/drums/press/history", "");
+    assert_eq!(summary().0, 503);
+    service.await_log("the history was damaged");
+    eventually("it is served again", || summary().0 == 200);
+    assert_eq!(texts(&site, "fault"), faults);
+    eventually("a gap tells of it", || {
+        texts(&site, "gap").concat().contains("some rows may be missing")
+    });
+}
+
+#[test]
+fn deleted_file_is_logged_and_begun_again() {
+    let service = Service::start(PRESS);
+    eventually("it has begun", || !texts(&service.site, "service").is_empty());
+    std::fs::remove_file(service.site.path("state/history.db")).unwrap();
+    service.await_log("history.db was deleted");
+    eventually("a gap tells of it", || {
+        texts(&service.site, "gap").concat().contains("was deleted")
+    });
+    eventually("values are written again", || texts(&service.site, "input").len() == 2);
 }
 
 #[test]

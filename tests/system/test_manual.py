@@ -34,6 +34,7 @@ GIVEN = {
 SERVED = ["docs/history.md", "docs/http.md", "docs/tls.md", "docs/values.md"]
 # Blocks that need more than a folder, and what runs them.
 ELSEWHERE = {
+    ("docs/configuration.md", "text"): "test_schema.py",
     ("docs/deploying.md", "sh"): "test_package.py",
     ("docs/performance.md", "ini"): "test_package.py",
     ("docs/performance.md", "sh"): ".ci/run",

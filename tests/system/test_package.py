@@ -190,7 +190,7 @@ def test_an_instance_of_the_template_runs_beside_the_plain_unit(running):
 
 
 def test_the_manuals_lines_install_it_follow_its_log_upgrade_it_and_back_it_up(installed):
-    build, install, token, logs, upgrade, backup = printed("docs/deploying.md", "sh")
+    build, install, token, logs, upgrade, backup, restore = printed("docs/deploying.md", "sh")
     installed.sh("dpkg --purge drumd; mkdir -p /target/debian; cp /1.deb /target/debian/drumd_1.deb")
     installed.sh(re.sub(r"(?m)^cargo .*", "", build))
     assert "lights" in installed.sh(f"export SUDO_EDITOR=true\n{install}")
@@ -201,8 +201,7 @@ def test_the_manuals_lines_install_it_follow_its_log_upgrade_it_and_back_it_up(i
     process = installed.show("MainPID")
     installed.sh(f"cp /2.deb drumd_NEW.deb\n{upgrade}{backup}")
     assert installed.show("MainPID") != process and installed.read(3) == 3
-    installed.sh("drumd goto lights 2; systemctl stop drumd")
-    installed.sh("sudo tar -xzf drumd-backup.tar.gz -C /; systemctl start drumd")
+    installed.sh(f"drumd goto lights 2\n{restore}")
     assert installed.read(3) == 3
 
 

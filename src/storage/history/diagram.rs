@@ -47,8 +47,7 @@ pub fn draw(
     let mut panels = Vec::new();
     for drum in reader.drums_of(window)? {
         let lanes = lanes(reader, &drum, span)?;
-        let [from, to] =
-            [from_ms, to_ms].map(|it| clock::local(it, zone).strftime("%F %T").to_string());
+        let [from, to] = [from_ms, to_ms].map(|it| clock::show(it, "%F %T", zone));
         let step_names = step_names(reader, &drum, span)?;
         panels.push(DrumPlot {
             title: drum,

@@ -1,11 +1,14 @@
 //! What the drums did, in an SQLite file. docs/history.md has the schema.
 //!
 //! `recorder` is the thread that writes it: `builder` makes its rows, and `writer` keeps the file
-//! within its limits. `reader` and the rest serve `drumd history` and the page.
+//! within its limits, whatever `jumps` the clock makes. `reader` and the rest serve `drumd history` and the page.
 
+mod batches;
 mod builder;
 pub mod clock;
+pub mod cycles;
 pub mod diagram;
+pub mod jumps;
 pub mod reader;
 mod recorder;
 pub mod writer;
@@ -19,6 +22,7 @@ use std::time::Duration;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use serde::Serialize;
 
+use self::jumps::ClockStep;
 pub use self::reader::{History, Window};
 pub use self::recorder::Recorder;
 use crate::engine::TraceSort;
@@ -27,7 +31,7 @@ use crate::engine::TraceSort;
 pub const VERSION: u32 = 1;
 const NAME: &str = "history.db";
 /// How long one user of the file waits for another.
-const SAVE_TIMEOUT: Duration = Duration::from_secs(1);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Why the history cannot be written or read.
 #[derive(Debug, thiserror::Error)]
@@ -51,6 +55,11 @@ pub enum HistoryError {
 }
 
 impl HistoryError {
+    /// Whether a page of the file is bad.
+    pub fn is_corrupt(&self) -> bool {
+        matches!(self, Self::Sql(error) if batches::is_corrupt(error))
+    }
+
     /// Whether the file itself is bad, so that trying again cannot help.
     pub fn is_damage(&self) -> bool {
         let Self::Sql(error) = self else { return false };
@@ -92,7 +101,7 @@ impl Location {
                 flags | OpenFlags::SQLITE_OPEN_URI,
             )?,
         };
-        connection.busy_timeout(SAVE_TIMEOUT)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
         connection.pragma_update(None, "temp_store", "MEMORY")?;
         match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
             version if version > VERSION => Err(HistoryError::Newer(version)),
@@ -153,6 +162,13 @@ impl EventRow {
     pub fn general(at_ms: i64, kind: &str, text: String) -> Self {
         Self { at_ms, kind: kind.into(), text, ..Self::default() }
     }
+
+    /// The row for a stretch that is not wholly recorded.
+    pub fn gap(since_ms: i64, until_ms: i64, why: &str) -> Self {
+        let length = until_ms.saturating_sub(since_ms).max(0);
+        let text = format!("no record of the last {}: {why}", self::clock::span(length));
+        Self { dwell_ms: Some(length), ..Self::general(until_ms, "gap", text) }
+    }
 }
 
 /// A row of `signal`.
@@ -186,27 +202,20 @@ pub enum PendingRow {
     Signal(i64, Arc<Series>),
     /// Recording begins at this time, so there is a gap since the file's last row.
     Resume(i64),
+    /// The clock has leapt, which may show that the rows before are wrongly dated.
+    Leap(ClockStep),
 }
 
 impl PendingRow {
     pub fn at_ms(&self) -> i64 {
         match self {
             Self::Event(entry) => entry.at_ms,
+            Self::Leap(step) => step.at_ms,
             Self::Sample(at_ms, ..)
             | Self::Roster(at_ms)
             | Self::Signal(at_ms, _)
             | Self::Resume(at_ms) => *at_ms,
         }
-    }
-
-    /// The row for a stretch that is not wholly recorded.
-    pub fn gap(since_ms: i64, until_ms: i64, why: &str) -> Self {
-        let length = until_ms.saturating_sub(since_ms).max(0);
-        let text = format!("no record of the last {}: {why}", self::clock::span(length));
-        Self::Event(Box::new(EventRow {
-            dwell_ms: Some(length),
-            ..EventRow::general(until_ms, "gap", text)
-        }))
     }
 }
 

@@ -1,15 +1,16 @@
 //! Reading the history, whether or not a service is writing it.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
 
 use rusqlite::{Connection, OpenFlags, Params, Row, params};
-use serde::Serialize;
 
+use super::batches::Batches;
 use super::{EventRow, HistoryError, Location};
 use crate::config::suggest;
 use crate::config::syntax::name;
 
-const EVENT: &str =
+pub(super) const EVENT: &str =
     "id, at_ms, drum, kind, step, step_name, dwell_ms, cause, recipe, cycle, who, role, text";
 
 /// Some of the history.
@@ -59,30 +60,76 @@ impl History {
     }
 
     /// Gives `visit` every event in order, and with `samples` every change of a bit or a value.
+    /// Says whether they could all be read.
     pub fn list(
         &self,
         window: &Window,
         samples: bool,
         mut visit: impl FnMut(EventRow) -> std::io::Result<()>,
-    ) -> Result<(), HistoryError> {
-        let mut statement = self.connection.prepare(&format!(
-            "SELECT {EVENT}, NULL, NULL FROM event INDEXED BY event_by_time
-             WHERE at_ms BETWEEN ?1 AND ?2 AND (?3 IS NULL OR drum IS NULL OR drum = ?3)
-             UNION ALL
-             SELECT sample.id, at_ms, drum, sort, NULL, NULL, NULL, NULL, NULL, decimals, NULL, NULL, unit, name, value
-             FROM signal CROSS JOIN sample INDEXED BY sample_by_signal ON signal = signal.id AND at_ms BETWEEN ?1 AND ?2
-             WHERE ?4 AND sort IN ('input', 'flag', 'output', 'value') AND (?3 IS NULL OR drum = ?3)
-             ORDER BY 1"
-        ))?;
-        let mut rows =
-            statement.query(params![window.since_ms, window.until_ms, window.drum, samples])?;
-        while let Some(row) = rows.next()? {
-            visit(match row.get(13)? {
-                Some(name) => sample(row, name)?,
-                None => event(row)?,
-            })?;
+    ) -> Result<bool, HistoryError> {
+        let times = window.since_ms..=window.until_ms;
+        let ids = self.ids(window, "event INDEXED BY event_by_time WHERE", "event.id")?;
+        let mut events = Batches::new(&self.connection, "event", EVENT, ids, |row| {
+            let drum = row.get_ref(2)?.as_str_or_null()?;
+            let is_own =
+                window.drum.as_deref().zip(drum).is_none_or(|(wanted, drum)| wanted == drum);
+            (is_own && times.contains(&row.get(1)?)).then(|| event(row)).transpose()
+        });
+
+        let signals = if samples { self.signals(window)? } else { HashMap::new() };
+        let source =
+            "signal CROSS JOIN sample INDEXED BY sample_by_signal WHERE signal = signal.id AND";
+        let ids = if samples { self.ids(window, source, "sample.id")? } else { None };
+        let mut samples =
+            Batches::new(&self.connection, "sample", "id, at_ms, signal, value", ids, |row| {
+                let (_, at_ms, signal, value): (i64, i64, i64, Option<f64>) = row.try_into()?;
+                Ok(signals
+                    .get(&signal)
+                    .filter(|_| times.contains(&at_ms))
+                    .map(|it| it.row(at_ms, value)))
+            });
+
+        loop {
+            let next = match (events.peek()?, samples.peek()?) {
+                (Some(event), sample) if sample.is_none_or(|sample| event < sample) => {
+                    events.take()?
+                }
+                _ => samples.take()?,
+            };
+            let Some(row) = next else { return Ok(!events.is_damaged && !samples.is_damaged) };
+            visit(row)?;
         }
-        Ok(())
+    }
+
+    /// From the first to the last id in `window`, by an index. If that is damaged, any id may be.
+    fn ids(
+        &self,
+        window: &Window,
+        source: &str,
+        id: &str,
+    ) -> Result<Option<RangeInclusive<i64>>, HistoryError> {
+        let sql = format!("SELECT min({id}), max({id}) FROM {source} at_ms BETWEEN ?1 AND ?2");
+        let ends = self.connection.query_row(&sql, [window.since_ms, window.until_ms], |row| {
+            <(Option<i64>, Option<i64>)>::try_from(row)
+        });
+        match ends.map_err(HistoryError::from) {
+            Ok((first, last)) => Ok(first.zip(last).map(|(first, last)| first..=last)),
+            Err(error) if error.is_corrupt() => Ok(Some(0..=i64::MAX)),
+            Err(error) => Err(error),
+        }
+    }
+
+    /// The signals whose changes are listed, by their ids.
+    fn signals(&self, window: &Window) -> rusqlite::Result<HashMap<i64, Listed>> {
+        let mut signals = self.connection.prepare(
+            "SELECT id, drum, name, sort, unit, decimals FROM signal
+             WHERE sort IN ('input', 'flag', 'output', 'value') AND (?1 IS NULL OR drum = ?1)",
+        )?;
+        let signal = |row: &Row<'_>| {
+            let (id, drum, name, sort, unit, decimals) = row.try_into()?;
+            Ok((id, Listed { drum, name, sort, unit, decimals }))
+        };
+        signals.query_map([&window.drum], signal)?.collect()
     }
 
     /// The last `count` events of a drum and of the service before `before_ms`, latest first.
@@ -127,7 +174,7 @@ impl History {
     }
 }
 
-fn event(row: &Row<'_>) -> rusqlite::Result<EventRow> {
+pub(super) fn event(row: &Row<'_>) -> rusqlite::Result<EventRow> {
     Ok(EventRow {
         at_ms: row.get(1)?,
         drum: row.get(2)?,
@@ -146,134 +193,32 @@ fn event(row: &Row<'_>) -> rusqlite::Result<EventRow> {
     })
 }
 
-/// A sample has its decimals in the place of an event's cycle, and its unit in that of the text.
-fn sample(row: &Row<'_>, name: String) -> rusqlite::Result<EventRow> {
-    let kind: String = row.get(3)?;
-    let value: Option<f64> = row.get(14)?;
-    let shown = match value {
-        None => "unknown".into(),
-        Some(number) if kind == "value" => figure(number, row.get(9)?, &row.get::<_, String>(12)?),
-        Some(level) => crate::report::wording::on_off(level != 0.0).into(),
-    };
-    let text = format!("{name} {shown}");
-    Ok(EventRow {
-        drum: row.get(2)?,
-        kind,
-        name: Some(name),
-        value,
-        text,
-        at_ms: row.get(1)?,
-        ..EventRow::default()
-    })
+/// A signal whose changes are listed.
+struct Listed {
+    drum: String,
+    name: String,
+    sort: String,
+    unit: String,
+    decimals: u8,
+}
+
+impl Listed {
+    fn row(&self, at_ms: i64, value: Option<f64>) -> EventRow {
+        let shown = match value {
+            None => "unknown".into(),
+            Some(number) if self.sort == "value" => figure(number, self.decimals, &self.unit),
+            Some(level) => crate::report::wording::on_off(level != 0.0).into(),
+        };
+        EventRow {
+            drum: Some(self.drum.clone()),
+            name: Some(self.name.clone()),
+            value,
+            ..EventRow::general(at_ms, &self.sort, format!("{} {shown}", self.name))
+        }
+    }
 }
 
 /// A value with its decimals and its unit.
 pub(super) fn figure(number: f64, decimals: u8, unit: &str) -> String {
     format!("{number:.*} {unit}", usize::from(decimals)).trim_end().into()
-}
-
-/// How many of a drum's last events are looked at for its usual dwells.
-const RECALLED: u32 = 5000;
-/// The usual dwell is the median of at most this many.
-const MOST_STAYS: usize = 100;
-
-/// The time that one cycle spent in a step, over all its passes.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Dwell {
-    pub step: u16,
-    pub name: String,
-    pub dwell_ms: i64,
-}
-
-/// One completed cycle.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Cycle {
-    /// When it ended.
-    pub at_ms: i64,
-    pub drum: String,
-    pub cycle: u32,
-    pub recipe: Option<String>,
-    /// In the order of their numbers.
-    pub steps: Vec<Dwell>,
-}
-
-impl Cycle {
-    pub fn dwell_ms(&self) -> i64 {
-        self.steps.iter().fold(0, |total, step| total.saturating_add(step.dwell_ms))
-    }
-}
-
-/// A drum's cycles that ended in `window`.
-pub fn of_drum(reader: &History, drum: &str, window: &Window) -> Result<Vec<Cycle>, HistoryError> {
-    // The first of them began before the window, where the cycle before it ended.
-    let entries = reader.select(
-        "INDEXED BY event_by_drum WHERE drum = ?1 AND kind IN ('step', 'cycle') AND at_ms <= ?3 AND at_ms >= coalesce(
-           (SELECT at_ms FROM event WHERE drum = ?1 AND kind = 'cycle' AND at_ms < ?2 ORDER BY at_ms DESC LIMIT 1), 0)
-         ORDER BY id",
-        params![drum, window.since_ms, window.until_ms],
-    )?;
-    let mut cycles = Vec::new();
-    let mut steps: BTreeMap<u16, Dwell> = BTreeMap::new();
-    let mut recipe = None;
-    for entry in entries {
-        match (entry.cycle, entry.step) {
-            (Some(cycle), _) => {
-                let steps = std::mem::take(&mut steps).into_values().collect();
-                cycles.push(Cycle {
-                    at_ms: entry.at_ms,
-                    drum: drum.into(),
-                    cycle,
-                    recipe: recipe.take(),
-                    steps,
-                });
-            }
-            (None, Some(step)) if entry.cause.as_deref() != Some("reset") => {
-                let name = entry.step_name.unwrap_or_default();
-                let own = steps.entry(step).or_insert(Dwell { step, name, dwell_ms: 0 });
-                own.dwell_ms = own.dwell_ms.saturating_add(entry.dwell_ms.unwrap_or(0));
-                recipe = entry.recipe;
-            }
-            (None, _) => steps.clear(),
-        }
-    }
-    cycles.retain(|cycle| cycle.at_ms >= window.since_ms);
-    Ok(cycles)
-}
-
-/// A step's last dwell, beside its usual one.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct TypicalDwell {
-    pub step: u16,
-    pub name: String,
-    pub last_ms: i64,
-    /// The median of those before it that had the same recipe, if there are any.
-    pub usual_ms: Option<i64>,
-}
-
-/// The habit of each step that a drum has lately left by itself.
-pub fn typical_dwells(reader: &History, drum: &str) -> Result<Vec<TypicalDwell>, HistoryError> {
-    let latest =
-        reader.select("WHERE drum = ?1 ORDER BY at_ms DESC LIMIT ?2", params![drum, RECALLED])?;
-    let mut stays: BTreeMap<u16, Vec<EventRow>> = BTreeMap::new();
-    for entry in latest {
-        let is_own = !matches!(entry.cause.as_deref(), Some("jog" | "go-to" | "reset"));
-        if let Some(step) = entry.step.filter(|_| entry.kind == "step" && is_own) {
-            stays.entry(step).or_default().push(entry);
-        }
-    }
-    let habit = |(step, stays): (u16, Vec<EventRow>)| {
-        let (last, earlier) = stays.split_first()?;
-        let alike =
-            earlier.iter().filter(|it| it.recipe == last.recipe && it.step_name == last.step_name);
-        let mut dwells: Vec<i64> = alike.filter_map(|it| it.dwell_ms).take(MOST_STAYS).collect();
-        dwells.sort_unstable();
-        let usual_ms = dwells.get(dwells.len() / 2).copied();
-        Some(TypicalDwell {
-            step,
-            name: last.step_name.clone()?,
-            last_ms: last.dwell_ms?,
-            usual_ms,
-        })
-    };
-    Ok(stays.into_iter().filter_map(habit).collect())
 }

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rustix::time::{ClockId, clock_gettime};
 use tracing::{error, info, warn};
 
 use super::builder::RowBuilder;
-use super::writer::{STOPPED, Writer};
+use super::jumps::{ClockStep, LEAP_MS};
+use super::writer::{BEGAN, STOPPED, Writer};
 use super::{EventRow, HistoryError, Location, PendingRow, clock};
 use crate::config::HistorySettings;
 use crate::runtime::{Controller, Observation};
@@ -37,6 +39,8 @@ pub struct Recorder {
     dropping_since: Option<i64>,
     /// The wall clock less the monotonic one.
     clock_offset_ms: i64,
+    /// How long the host had been suspended, when that was taken.
+    asleep_ms: i64,
     next_sample: Instant,
     next_commit: Instant,
     next_tidy: Instant,
@@ -47,6 +51,7 @@ impl Recorder {
         let now = Instant::now();
         Self {
             clock_offset_ms: clock_offset(&controller),
+            asleep_ms: time_asleep(),
             controller,
             place,
             settings: None,
@@ -84,7 +89,7 @@ impl Recorder {
                 rows.extend(
                     observed
                         .is_last
-                        .then(|| EventRow::general(clock::now(), "service", STOPPED.into()).into()),
+                        .then(|| EventRow::general(self.now(), "service", STOPPED.into()).into()),
                 );
                 self.queue(rows);
                 if observed.is_urgent || observed.is_last || Instant::now() >= self.next_commit {
@@ -122,7 +127,7 @@ impl Recorder {
                     self.clock_offset_ms = clock_offset(&self.controller);
                     rows.extend([
                         PendingRow::Resume(at_ms),
-                        EventRow::general(at_ms, "service", "recording began".into()).into(),
+                        EventRow::general(at_ms, "service", BEGAN.into()).into(),
                     ]);
                 } else if before
                     .as_ref()
@@ -160,25 +165,37 @@ impl Recorder {
     /// Puts rows in the order of their times, unless the clock has been stepped among them.
     fn order(&mut self, rows: &mut Vec<PendingRow>) {
         let offset = clock_offset(&self.controller);
+        let asleep_ms = std::mem::replace(&mut self.asleep_ms, time_asleep());
         let step = offset - std::mem::replace(&mut self.clock_offset_ms, offset);
         if step.abs() < CLOCK_STEP_MS {
             // Within a millisecond, a command comes before the changes that it makes.
             rows.sort_by_key(|row| (row.at_ms(), matches!(row, PendingRow::Sample(..))));
             return;
         }
-        let text = format!(
-            "the clock was set {} by {}",
-            if step > 0 { "forward" } else { "back" },
-            clock::span(step)
-        );
-        rows.push(
-            EventRow { dwell_ms: Some(step), ..EventRow::general(clock::now(), "clock", text) }
-                .into(),
+        let has_slept = self.asleep_ms - asleep_ms >= CLOCK_STEP_MS;
+        let step = ClockStep { at_ms: self.now(), step_ms: step };
+        if step.step_ms.abs() < LEAP_MS {
+            return rows.push(step.row(false).into());
+        }
+        // Each row's time shows which side of the leap it is from.
+        let before = rows
+            .iter()
+            .take_while(|row| (row.at_ms() - step.at_ms).abs() > step.step_ms.abs() / 2)
+            .count();
+        // A host that was suspended had the right time all along.
+        rows.insert(
+            before,
+            if has_slept { step.row(false).into() } else { PendingRow::Leap(step) },
         );
     }
 
+    /// The time, but for any step of the clock that is yet to be recorded.
+    fn now(&self) -> i64 {
+        self.controller.clock.now().as_millis() as i64 + self.clock_offset_ms
+    }
+
     fn begin_again(&self, since_ms: i64, why: &str, rows: &mut Vec<PendingRow>) {
-        rows.push(PendingRow::gap(since_ms, clock::now(), why));
+        rows.push(EventRow::gap(since_ms, self.now(), why).into());
         self.controller.restart_history();
     }
 
@@ -193,12 +210,11 @@ impl Recorder {
     fn commit(&mut self) {
         let Some(settings) = self.settings else { return };
         self.next_commit = Instant::now() + COMMIT;
-        let outcome = match self.write(settings) {
-            Err(damage) if damage.is_damage() => {
-                self.replace_file(&damage).and_then(|()| self.write(settings))
-            }
-            outcome => outcome,
-        };
+        let mut outcome = self.write(settings);
+        let own = outcome.as_ref().err().filter(|it| it.is_damage()).map(HistoryError::to_string);
+        if let Some(damage) = self.controller.history.take_damage().or(own) {
+            outcome = self.replace_file(&damage, settings).and_then(|()| self.write(settings));
+        }
         let trouble = outcome.err().map(|error| error.to_string());
         if self.controller.history.set_trouble(trouble.clone()) {
             match &trouble {
@@ -218,13 +234,22 @@ impl Recorder {
 
     fn write(&mut self, settings: HistorySettings) -> Result<(), HistoryError> {
         if self.writer.take_if(|writer| writer.is_orphaned()).is_some() {
-            self.controller.restart_history();
+            // SQLite would take the old file's log for the new one's.
+            for log in ["-wal", "-shm"].into_iter().filter_map(|it| self.place.with_suffix(it)) {
+                let _ = std::fs::remove_file(log);
+            }
+            self.note_new_file(
+                "history.db was deleted or replaced while it was being written".into(),
+            );
         }
         let mut writer = self.writer.take().map_or_else(|| Writer::open(&self.place), Ok)?;
         writer.append(&mut self.pending, settings)?;
         // Old rows are deleted a few at a time, so that a long backlog does not delay new ones.
-        while Instant::now() >= self.next_tidy && Instant::now() < self.next_commit {
-            if !writer.tidy(clock::now(), settings)? {
+        // None goes while rows are being dropped, as one of those may tell of a leap of the clock.
+        while (self.next_tidy..self.next_commit).contains(&Instant::now())
+            && self.dropping_since.is_none()
+        {
+            if !writer.tidy(self.now(), settings)? {
                 self.next_tidy = Instant::now() + TIDY;
             }
         }
@@ -232,36 +257,63 @@ impl Recorder {
         Ok(())
     }
 
-    /// Moves a damaged file aside. Only the latest is kept, so that they cannot fill the disk.
-    fn replace_file(&mut self, damage: &HistoryError) -> Result<(), HistoryError> {
+    /// Moves a damaged file aside, and goes on from what can be read of it. Only the latest is kept,
+    /// so that they cannot fill the disk.
+    fn replace_file(
+        &mut self,
+        damage: &str,
+        settings: HistorySettings,
+    ) -> Result<(), HistoryError> {
+        self.writer = None;
         for suffix in ["-wal", "-shm", ""] {
             let paths = self
                 .place
                 .with_suffix(suffix)
                 .zip(self.place.with_suffix(&format!(".bad{suffix}")));
-            if let Some((path, aside)) = paths.filter(|(path, _)| path.exists()) {
-                std::fs::rename(path, aside)?;
+            match paths {
+                Some((path, aside)) if path.exists() => std::fs::rename(path, aside)?,
+                // An earlier file's log would damage this one further.
+                Some((_, aside)) if !suffix.is_empty() => drop(std::fs::remove_file(aside)),
+                _ => {}
             }
         }
-        let text = format!(
-            "the history was damaged ({damage}), so it begins again. The old file is history.db.bad"
-        );
+        let salvaged = self
+            .place
+            .with_suffix(".bad")
+            .map(|old| Writer::open(&self.place)?.salvage(&old, settings));
+        let outcome = if matches!(salvaged, Some(Ok(()))) {
+            "some rows may be missing"
+        } else {
+            "it begins again"
+        };
+        self.note_new_file(format!(
+            "the history was damaged ({damage}), so {outcome}. The old file is history.db.bad"
+        ));
+        Ok(())
+    }
+
+    /// Says why the file is another, and has every value written again.
+    fn note_new_file(&mut self, text: String) {
         warn!("{text}");
-        self.pending.insert(
-            0,
-            EventRow::general(
-                self.pending.first().map_or(clock::now(), PendingRow::at_ms),
-                "gap",
-                text,
-            )
-            .into(),
+        let gap = EventRow::general(
+            self.pending.first().map_or(self.now(), PendingRow::at_ms),
+            "gap",
+            text,
         );
+        self.pending.insert(0, gap.into());
         self.pending.retain(|row| !matches!(row, PendingRow::Resume(_)));
         self.controller.restart_history();
-        Ok(())
     }
 }
 
 fn clock_offset(controller: &Controller) -> i64 {
     clock::now() - controller.clock.now().as_millis() as i64
+}
+
+/// The boot clock goes on while the host is suspended, and the monotonic one does not.
+fn time_asleep() -> i64 {
+    let [boot, awake] = [ClockId::Boottime, ClockId::Monotonic]
+        .map(clock_gettime)
+        .map(|it| it.tv_sec * 1000 + it.tv_nsec / 1_000_000);
+    boot - awake
 }

@@ -5,10 +5,16 @@
 
 use std::collections::HashMap;
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::sync::Arc;
 
-use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
+use rusqlite::types::Value;
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, params, params_from_iter};
 
+use super::batches::Batches;
+use super::jumps::{ClockStep, Unrecorded};
+use super::reader::EVENT;
 use super::{EventRow, HistoryError, Location, PendingRow, Series};
 use crate::config::HistorySettings;
 use crate::storage::history;
@@ -18,7 +24,8 @@ const PAGE: u64 = 4096;
 const RESERVE: u64 = 1 << 20;
 /// The size of SQLite's `-shm` file.
 const LOG_INDEX: u64 = 32 << 10;
-/// The `text` of the last row that a service writes.
+/// The `text` of the first and the last row that a service writes.
+pub const BEGAN: &str = "recording began";
 pub const STOPPED: &str = "the service stopped";
 
 /// How `max_size` is shared out.
@@ -43,7 +50,11 @@ impl Limits {
 pub struct Writer {
     connection: Connection,
     place: Location,
+    /// Which file it has open.
+    inode: Option<u64>,
     next_id: i64,
+    /// It is worked out again after each jump.
+    unrecorded: Option<Unrecorded>,
     signals: HashMap<Arc<Series>, i64>,
 }
 
@@ -63,12 +74,19 @@ impl Writer {
         connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA wal_autocheckpoint = 0")?;
         let last = "SELECT max(coalesce((SELECT max(id) FROM event), 0), coalesce((SELECT max(id) FROM sample), 0))";
         let next_id = connection.query_row(last, [], |row| row.get::<_, i64>(0))?.saturating_add(1);
-        Ok(Self { connection, place: place.clone(), next_id, signals: HashMap::new() })
+        Ok(Self {
+            connection,
+            place: place.clone(),
+            inode: inode(place),
+            next_id,
+            unrecorded: None,
+            signals: HashMap::new(),
+        })
     }
 
-    /// Whether its file has been deleted or moved away.
+    /// Whether its file has been deleted, moved away or replaced.
     pub fn is_orphaned(&self) -> bool {
-        matches!(&self.place, Location::File(path) if !path.exists())
+        inode(&self.place) != self.inode
     }
 
     /// Writes `rows`, and removes from them all that it has written.
@@ -78,10 +96,87 @@ impl Writer {
         settings: HistorySettings,
     ) -> Result<(), HistoryError> {
         let limits = Limits::of(settings.max_size);
-        let mut written = 0;
-        let outcome = rows.chunks(limits.rows as usize).try_for_each(|chunk| {
+        let leap = |(index, row): (usize, &PendingRow)| match row {
+            PendingRow::Leap(step) => Some((index, *step)),
+            _ => None,
+        };
+        while let Some((before, step)) = rows.iter().enumerate().find_map(leap) {
+            self.insert_first(before, rows, limits)?;
+            // If this fails half way it is not tried again, so that no row moves twice.
+            rows[0] = step.row(false).into();
+            rows[0] = step.row(self.follow(step, limits)?).into();
+        }
+        self.insert_first(rows.len(), rows, limits)
+    }
+
+    /// Dates the run's rows again, if the clock's step shows them to be wrong. Says whether it has.
+    fn follow(&mut self, step: ClockStep, limits: Limits) -> Result<bool, HistoryError> {
+        let Some(ids) = step.misdated(&self.connection, self.next_id - 1)? else {
+            return Ok(false);
+        };
+        let size = limits.rows as usize / 2;
+        let mut firsts: Vec<i64> = ids.clone().step_by(size).collect();
+        // In this order, a power cut half way leaves no row looking older than it is.
+        if step.step_ms < 0 {
+            firsts.reverse();
+        }
+        self.unrecorded = None;
+        for first in firsts {
             self.make_room(limits)?;
-            let is_last = written + chunk.len() == rows.len();
+            step.redate(&self.connection, first..=first + size as i64 - 1, *ids.start())?;
+        }
+        Ok(true)
+    }
+
+    /// Copies all that can be read of a damaged file into this one, which must be new.
+    pub fn salvage(
+        mut self,
+        damaged: &Path,
+        settings: HistorySettings,
+    ) -> Result<(), HistoryError> {
+        let limits = Limits::of(settings.max_size);
+        let (old, _) = Location::File(damaged.into()).open(OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        for (table, columns) in [("signal", "*"), ("event", EVENT), ("sample", "*")] {
+            let cells = |row: &Row<'_>| {
+                (0..row.as_ref().column_count())
+                    .map(|it| row.get(it))
+                    .collect::<Result<Vec<Value>, _>>()
+                    .map(Some)
+            };
+            let mut rows = Batches::new(&old, table, columns, Some(0..=i64::MAX), cells);
+            while rows.peek()?.is_some() {
+                self.make_room(limits)?;
+                let transaction = self.connection.unchecked_transaction()?;
+                for _ in 0..limits.rows {
+                    let Some(cells) = rows.take()? else { break };
+                    let sql = format!(
+                        "INSERT OR IGNORE INTO {table} VALUES ({})",
+                        vec!["?"; cells.len()].join(",")
+                    );
+                    transaction.prepare_cached(&sql)?.execute(params_from_iter(cells))?;
+                }
+                transaction.commit()?;
+            }
+        }
+        // A new signal could be given the id of one that is lost, and must not inherit its samples.
+        self.connection.execute(
+            "DELETE FROM sample WHERE signal > coalesce((SELECT max(id) FROM signal), 0)",
+            [],
+        )?;
+        Ok(())
+    }
+
+    /// Writes the first `count` of `rows`, and removes those that it has written.
+    fn insert_first(
+        &mut self,
+        count: usize,
+        rows: &mut Vec<PendingRow>,
+        limits: Limits,
+    ) -> Result<(), HistoryError> {
+        let mut written = 0;
+        let outcome = rows[..count].chunks(limits.rows as usize).try_for_each(|chunk| {
+            self.make_room(limits)?;
+            let is_last = written + chunk.len() == count;
             // Syncing the last transaction syncs those before it.
             self.connection.pragma_update(
                 None,
@@ -103,7 +198,14 @@ impl Writer {
         let limits = Limits::of(settings.max_size);
         let oldest_ms = now_ms - settings.keep.as_millis() as i64;
         self.make_room(limits)?;
-        if self.drop_oldest(limits, oldest_ms)? {
+        let unrecorded =
+            self.unrecorded.take().map_or_else(|| Unrecorded::read(&self.connection), Ok)?;
+        let has_dropped = self.drop_oldest(limits, |id, at_ms| {
+            at_ms.saturating_add(unrecorded.since(id)) < oldest_ms
+        })?;
+        let oldest_ms = oldest_ms.saturating_sub(unrecorded.since(0).max(0));
+        self.unrecorded = Some(unrecorded);
+        if has_dropped {
             return Ok(true);
         }
         let unused = "DELETE FROM signal WHERE retired_ms < ?1 AND NOT EXISTS (SELECT 1 FROM sample WHERE signal = signal.id)";
@@ -134,14 +236,16 @@ impl Writer {
             PendingRow::Signal(_, series) => drop(self.declare(series)?),
             PendingRow::Resume(at_ms) => {
                 if let Some((last_ms, why)) = self.ending()? {
-                    self.insert(&PendingRow::gap(last_ms, *at_ms, why))?;
+                    self.insert_event(&EventRow::gap(last_ms, *at_ms, why))?;
                 }
             }
+            PendingRow::Leap(step) => self.insert_event(&step.row(false))?,
         }
         Ok(())
     }
 
     fn insert_event(&mut self, entry: &EventRow) -> Result<(), HistoryError> {
+        self.unrecorded.take_if(|_| matches!(entry.kind.as_str(), "gap" | "clock"));
         let mut insert = self
             .connection
             .prepare_cached("INSERT INTO event VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)")?;
@@ -209,7 +313,7 @@ impl Writer {
                     .prepare(&format!("PRAGMA incremental_vacuum({})", limits.rows))?;
                 vacuum.query_map([], |_| Ok(()))?.collect::<Result<(), _>>()?;
             } else if pages.saturating_sub(free) + limits.rows <= limits.pages
-                || !self.drop_oldest(limits, i64::MAX)?
+                || !self.drop_oldest(limits, |_, _| true)?
             {
                 return Ok(self.connection.pragma_update(
                     None,
@@ -238,16 +342,20 @@ impl Writer {
         if is_busy { Err(HistoryError::Held) } else { Ok(()) }
     }
 
-    /// Drops one transaction's worth of the first rows, as far as the first that is from `oldest_ms`
-    /// or later. Says whether there were any.
-    fn drop_oldest(&mut self, limits: Limits, oldest_ms: i64) -> Result<bool, HistoryError> {
+    /// Drops one transaction's worth of the first rows, for as long as their ids and times are old.
+    /// Says whether there were any.
+    fn drop_oldest(
+        &mut self,
+        limits: Limits,
+        is_old: impl Fn(i64, i64) -> bool,
+    ) -> Result<bool, HistoryError> {
         let mut first_rows = self.connection.prepare_cached(
             "SELECT id, at_ms FROM event UNION ALL SELECT id, at_ms FROM sample ORDER BY id LIMIT ?1",
         )?;
         let mut last_id: Option<i64> = None;
         for row in first_rows.query_map([limits.rows as i64], |row| <(i64, i64)>::try_from(row))? {
             match row? {
-                (id, at_ms) if at_ms < oldest_ms => last_id = Some(id),
+                (id, at_ms) if is_old(id, at_ms) => last_id = Some(id),
                 _ => break,
             }
         }
@@ -265,6 +373,10 @@ impl Writer {
         transaction.commit()?;
         Ok(true)
     }
+}
+
+fn inode(place: &Location) -> Option<u64> {
+    Some(place.with_suffix("")?.metadata().ok()?.ino())
 }
 
 fn check_room(place: &Location) -> Result<(), HistoryError> {

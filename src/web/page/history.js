@@ -45,7 +45,7 @@ function drawDiagram(drum, at) {
   const span = state.place.get("span") ?? "60";
   const query = new URLSearchParams({
     seconds: String((Number(span) || 60) + (at ? AFTER_MS / 1000 : 0)),
-    offset: String(-new Date().getTimezoneOffset()),
+    offset: String(-new Date(at ?? Date.now()).getTimezoneOffset()),
     // While it is still growing, a new address has it fetched again.
     ...(at ? { until: String(at + AFTER_MS) } : {}),
     ...(at && Date.now() - at > 3 * AFTER_MS ? {} : { fresh: String(Date.now()) }),
