@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use crate::config::Diagnostics;
+use crate::config::syntax::printable;
 use crate::daemon;
 use crate::storage::state::OpenError;
 
@@ -68,7 +69,8 @@ impl Failure {
     }
 }
 
-/// Writes to stderr, where there is nobody to tell if that fails.
+/// Writes lines to stderr, where there is nobody to tell if that fails. They may quote users' text.
 pub fn to_stderr(text: impl std::fmt::Display) {
-    let _ = io::stderr().write_all(text.to_string().as_bytes());
+    let lines: Vec<String> = text.to_string().split('\n').map(printable).collect();
+    let _ = io::stderr().write_all(lines.join("\n").as_bytes());
 }

@@ -11,7 +11,7 @@ use unicode_width::UnicodeWidthStr;
 use super::failure::{Failure, to_stderr};
 use super::locate::{File, Locator};
 use crate::config::syntax::printable;
-use crate::report::table::{self, csv_row, spreadsheet_text};
+use crate::report::table::{self, TerminalJson, csv_row, spreadsheet_text};
 use crate::storage::history::cycles::{self, Cycle};
 use crate::storage::history::{EventRow, History, HistoryError, Location, Window, clock, diagram};
 
@@ -46,7 +46,7 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
         let at_ms = clock::parse(text, base_ms, &zone)?;
         clock::ambiguity(text, at_ms, &zone)
             .into_iter()
-            .for_each(|it| to_stderr(format!("warning: {it}")));
+            .for_each(|it| to_stderr(format!("warning: {it}\n")));
         Ok::<i64, String>(at_ms)
     };
     let until_ms = args.until.as_ref().map(|text| time(text, now_ms)).transpose()?;
@@ -128,7 +128,7 @@ struct JsonList<'a, W> {
 impl<W: Write> JsonList<'_, W> {
     fn push(&mut self, item: &impl Serialize) -> io::Result<()> {
         self.out.write_all(if std::mem::take(&mut self.is_empty) { b"[\n" } else { b",\n" })?;
-        Ok(serde_json::to_writer(&mut *self.out, item)?)
+        Ok(serde_json::to_writer(TerminalJson(&mut *self.out), item)?)
     }
 
     fn end(self) -> io::Result<()> {
@@ -161,7 +161,7 @@ impl Printer {
         visit: impl FnMut(EventRow) -> io::Result<()>,
     ) -> Result<(), HistoryError> {
         if !self.reader.list(&self.window, samples, visit)? {
-            to_stderr("warning: the history is damaged, so some rows are left out");
+            to_stderr("warning: the history is damaged, so some rows are left out\n");
         }
         Ok(())
     }

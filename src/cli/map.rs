@@ -13,6 +13,7 @@ use crate::config::WordOrder;
 use crate::map::tag::{Tag, Type};
 use crate::map::{Access, tags};
 use crate::modbus::query::Topic;
+use crate::report::table::TerminalJson;
 use crate::report::table::{Table, csv_row, spreadsheet_text};
 use crate::runtime::sockets::reachable;
 
@@ -136,7 +137,7 @@ fn source(connect: &Connect, locator: &Locator) -> Result<TagList, Failure> {
 }
 
 fn json(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
-    serde_json::to_writer_pretty(&mut *out, value)?;
+    serde_json::to_writer_pretty(TerminalJson(&mut *out), value)?;
     writeln!(out)
 }
 

@@ -9,6 +9,7 @@ use super::remote::{Connect, Remote};
 use crate::config::syntax::{name, printable};
 use crate::report::status::{Bits, DrumStatus, Overview};
 use crate::report::table::Table;
+use crate::report::table::TerminalJson;
 use crate::report::wording;
 
 #[derive(Debug, clap::Args)]
@@ -58,7 +59,9 @@ pub fn read(remote: &mut Remote, only: Option<&str>) -> Result<Vec<DrumStatus>, 
 }
 
 pub fn json(drums: Vec<DrumStatus>) -> io::Result<String> {
-    Ok(serde_json::to_string(&Overview { drums })? + "\n")
+    let mut line = Vec::new();
+    serde_json::to_writer(TerminalJson(&mut line), &Overview { drums })?;
+    Ok(String::from_utf8_lossy(&line).into_owned() + "\n")
 }
 
 fn table(drums: &[DrumStatus]) -> String {

@@ -15,6 +15,7 @@ use super::locate::{File, Locator};
 use super::simulate::{Notices, TraceOutput, read_script, span};
 use crate::config::syntax::{duration, printable};
 use crate::engine::Engine;
+use crate::report::table::TerminalJson;
 use crate::report::wording;
 use crate::runtime::threads;
 use crate::simulate::trace::time_text;
@@ -231,7 +232,7 @@ impl Report<'_> {
             findings: findings.collect(),
             incomplete: !self.verdict.is_complete,
         };
-        serde_json::to_writer(&mut *out, &whole)?;
+        serde_json::to_writer(TerminalJson(&mut *out), &whole)?;
         writeln!(out)
     }
 }
@@ -320,17 +321,18 @@ impl Gauge {
         }
         if io::stderr().is_terminal() {
             let bar = "#".repeat((part * BAR_WIDTH as f64) as usize);
-            to_stderr(format_args!(
-                "{CLEAR_LINE}[{bar:BAR_WIDTH$}] {:.0}% of the runs with {runs}",
-                (100.0 * part).floor()
-            ));
+            let percent = (100.0 * part).floor();
+            let _ = write!(
+                io::stderr(),
+                "{CLEAR_LINE}[{bar:BAR_WIDTH$}] {percent:.0}% of the runs with {runs}"
+            );
             self.has_bar = true;
         }
     }
 
     fn clear(&mut self) {
         if std::mem::take(&mut self.has_bar) {
-            to_stderr(CLEAR_LINE);
+            let _ = write!(io::stderr(), "{CLEAR_LINE}");
         }
     }
 }

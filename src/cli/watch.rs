@@ -30,7 +30,7 @@ pub fn run(args: status::Args, locator: Locator, out: &mut impl Write) -> Result
     let mut first = open()?;
     first.info()?;
     first.drums(only)?;
-    let mut link = Ok(first);
+    let mut link: Result<_, Failure> = Ok(first);
     let mut keyboard = Keyboard::grab();
     let mut shown = String::new();
     loop {
@@ -42,7 +42,9 @@ pub fn run(args: status::Args, locator: Locator, out: &mut impl Write) -> Result
         let text;
         (text, link) = match drawn {
             Ok((text, remote)) => (text, Ok(remote)),
-            Err(failure) => (format!("No link, trying again: {failure}\n"), open()),
+            Err(failure) => {
+                (format!("No link, trying again: {}\n", printable(&failure.to_string())), open())
+            }
         };
         if text != shown {
             match screen {

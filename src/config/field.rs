@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::hint::suggest;
 use super::keys::{self, Key};
 use super::report::{Place, Report};
-use super::syntax::{bits, duration};
+use super::syntax::{bits, duration, parser};
 use super::tree::{KeyValue, TomlNode, TomlValue};
 
 /// One value of a document.
@@ -121,7 +121,16 @@ impl<'a> Field<'a> {
     pub fn number(self) -> Result<f64, String> {
         let number =
             if let TomlValue::Number(Some(number)) = self.value { number.as_f64() } else { None };
-        number.ok_or_else(|| self.expected("a number, without quotes"))
+        let advice = self.quoted_number().map(|it| format!(": write {it}")).unwrap_or_default();
+        number.ok_or_else(|| self.expected("a number, without quotes") + &advice)
+    }
+
+    /// The number that someone has put in quotes, perhaps for its decimal comma.
+    pub fn quoted_number(self) -> Option<f64> {
+        let text = self.as_text()?.trim();
+        parser::number(&text.replace(',', "."))
+            .ok()
+            .filter(|_| !duration::may_be_grouped(text, ','))
     }
 
     pub fn integer<T: TryFrom<u64> + PartialOrd + Display>(

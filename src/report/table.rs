@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use crate::config::syntax::printable;
+use crate::config::syntax::{printable, works_a_terminal};
 
 /// Rows of cells. It displays with each column as wide as its widest cell.
 #[derive(Debug, Default)]
@@ -68,4 +68,27 @@ pub fn csv_row(
         csv::ErrorKind::Io(error) => error,
         other => io::Error::other(format!("{other:?}")),
     })
+}
+
+/// A writer for `serde_json`, which itself escapes only the first 32 control characters.
+pub struct TerminalJson<W>(pub W);
+
+impl<W: Write> Write for TerminalJson<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let is_left = |c: char| c >= ' ' && works_a_terminal(c);
+        match str::from_utf8(bytes) {
+            Ok(text) if text.contains(is_left) => {
+                text.chars().try_for_each(|c| match is_left(c) {
+                    true => write!(self.0, "\\u{:04x}", u32::from(c)),
+                    false => write!(self.0, "{c}"),
+                })?
+            }
+            _ => self.0.write_all(bytes)?,
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
 }

@@ -103,7 +103,6 @@ fn ambiguous_cells_are_errors() {
             "row 2, column D: the row has more cells than the header",
         ),
         ("", "time (weeks),a\n1,x", "row 1, column A (time (weeks)): unknown unit"),
-        ("", "time (s),a\n1.20E+02,x", "scientific notation"),
         (
             "",
             "time （s）,signed\n1,checked",
@@ -261,4 +260,81 @@ fn formula_with_counts_is_refused() {
     for sheet in ["time,counts,a\np,3,x", "counts,time,a\n3,p,x"] {
         assert!(read(keys, sheet.as_bytes()).unwrap_err().contains("not both"), "{sheet}");
     }
+}
+
+const VALUES: &str = "readings = [{ name = 'temp' }]\nsetpoints = [{ name = 'sp', unit = '°C', range = [-50, 1300] }]";
+
+/// A sheet with decimal commas, whose last row has these cells.
+fn heated(time: &str, event: &str, sp: &str) -> Result<String, String> {
+    let sheet = format!("step;time (s);event;sp\n1;1;;20,5\n2;{time};{event};{sp}\n");
+    read(VALUES, sheet.as_bytes()).map(|config| meaning(&config))
+}
+
+#[test]
+fn numbers_in_formulas_follow_the_sheet() {
+    for (typed, plain) in [
+        (["1", "", "ramp to 65,5"], ["1", "", "ramp to 65.5"]),
+        (["1", "temp > 1,125", "20 °C"], ["1", "temp > 1.1250", "20"]),
+        (["1,125E+00", "", "-5,0E+00"], ["1,125", "", "-5"]),
+        (["1 200", "", "1\u{A0}200"], ["1200", "", "1200"]),
+        (["1", "", "−5℃"], ["1", "", "−5"]),
+        (["", "", "ramp to 1 200°C at 40,5 °C/h"], ["", "", "ramp to 1200 at 40.5/h"]),
+    ] {
+        let [typed, plain] =
+            [typed, plain].map(|[time, event, sp]| heated(time, event, sp).unwrap());
+        assert_eq!(typed, plain.replace("1.1250", "1.125"));
+    }
+    for (event, sp, why) in [
+        ("", "ramp to 1.200", "`1.200` is ambiguous"),
+        ("temp > 1.200", "5", "`1.200` is ambiguous"),
+        ("", "68 °F", "is in °F, and sp is in °C"),
+        ("", "50%", "is in %, and sp is in °C"),
+    ] {
+        let problems = heated("1", event, sp).unwrap_err();
+        assert!(problems.contains(why), "{problems}");
+    }
+}
+
+#[test]
+fn pegs_in_other_words() {
+    let sheet = |on: &str, off: &str| {
+        meaning(&read("", format!("time;a;b\n1s;{on};{off}\n").as_bytes()).unwrap())
+    };
+    for (on, off) in
+        [("Y", "N"), ("WAHR", "FALSCH"), ("VRAI", "FAUX"), ("ИСТИНА", "ЛОЖЬ"), ("1,00", "0,00")]
+    {
+        assert_eq!(sheet(on, off), sheet("x", ""), "{on}");
+    }
+}
+
+#[test]
+fn likely_misreadings_warn() {
+    for (sheet, why) in [
+        ("time,a,End\n1s,x,x\n", "head it `end of cycle`"),
+        ("time,a,Next\n1s,x,1\n", "head it `next step`"),
+        ("time,a,on_timeout\n1s,x,\n", "head it `on timeout`"),
+        ("time (ms),a\n0,x\n3000,\n5000,x\n19000,\n20000,x\n", "begin at 0 and only rise"),
+        ("time (s),a\n1.25E+02,x\n", "is read as 125. Scientific notation"),
+        ("time,sp (°F)\n1s,68\n", "is in °F, and sp is in °C"),
+    ] {
+        let warnings = read(VALUES, sheet.as_bytes()).unwrap().warnings.to_string();
+        assert!(warnings.contains(why), "{sheet}: {warnings}");
+    }
+    assert_eq!(
+        read(VALUES, b"time,sp [degC]\n0s,1\n5s,2\n5s,3\n").unwrap().warnings.to_string(),
+        ""
+    );
+}
+
+#[test]
+fn one_mistake_has_one_message() {
+    let problems = |keys: &str| Config::from_text("f", &drum(keys)).unwrap_err().to_string();
+    let clock = problems("outputs = ['a']\nsteps = [{}, { time = '1:30', on = ['a'] }]");
+    let sheet = read("", b"step,time,a\n1,,\n2,1:30,x\n").unwrap_err();
+    assert!(!clock.contains("warning") && !sheet.contains("warning"), "{clock}{sheet}");
+    let parameter =
+        |keys: &str| problems(&format!("parameters = [{{ name = 'p', {keys} }}]\nsteps = [{{}}]"));
+    assert!(parameter("default = '20,5', range = [0, 50]").contains("write 20.5\n"));
+    assert!(parameter("default = '20', range = ['1s', '1h']").contains("20s"));
+    assert_eq!(crate::config::syntax::parser::number("−5"), Ok(-5.0));
 }

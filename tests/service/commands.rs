@@ -3,6 +3,8 @@
 use std::io::{BufRead, BufReader};
 use std::process::Stdio;
 
+use rustix::process::Signal;
+
 use crate::support::client::at;
 use crate::support::http;
 use crate::support::service::{PROGRAM, Service, Site};
@@ -175,5 +177,51 @@ fn half_edited_file_can_stop_a_drum() {
         service.client().set_coil(at::RUN_BUTTON, true);
         let (code, _, errors) = Site::new(&format!("{listen}{STILL}{mistake}")).run("stop wash");
         assert!(code == 0 && service.client().coil(at::PARKED), "{errors}");
+    }
+}
+
+#[test]
+fn no_text_works_the_terminal() {
+    const BAD: &str = "a\\u001B[2J\\u009B\\u202E\\rb";
+    let mut service = Service::start(&format!(
+        "[history]\n[[drum]]\nname = 'd'\noutputs = ['o']\nreadings = [{{ name = 't', unit = \"{BAD}\" }}]
+         parameters = [{{ name = 'p', default = 1, range = [0, 9], unit = \"{BAD}\" }}]
+         steps = [{{ name = \"{BAD}\", time = '1s', timeout = '2s' }}, {{ name = \"{BAD}2\", event = 't > 1', on = ['o'] }}]"
+    ));
+    service.site.write("s", "always !o\n0s d.run\n0s d.t 0\nuntil 5s");
+    let check = |site: &Site, command: &str| {
+        let (_, out, errors) = site.run(command);
+        let said = out + &errors;
+        assert!(
+            !said.is_empty()
+                && !said.contains(['\x1B', '\u{9B}', '\u{202E}'])
+                && !said.contains("\rb"),
+            "{command}: {said:?}"
+        );
+    };
+    for command in [
+        "goto d nope",
+        "set d.t 0",
+        "set d.p 10",
+        "jog d",
+        "status",
+        "status d",
+        "status --json",
+        "get d.t",
+        "get d.step",
+        "settings",
+        "stop d",
+    ] {
+        check(&service.site, &format!("{command} --connect {}", service.address));
+    }
+    service.stop(Signal::TERM);
+    assert!(!service.log().contains(['\x1B', '\u{9B}', '\u{202E}']), "{:?}", service.log());
+    for command in
+        ["check", "map", "simulate --script s", "verify --script s", "history", "history --cycles"]
+    {
+        check(&service.site, command);
+        for format in ["json", "csv", "svg"] {
+            check(&service.site, &format!("{command} --format {format}"));
+        }
     }
 }

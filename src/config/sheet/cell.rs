@@ -4,29 +4,62 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::time::Duration;
 
+use crate::config::syntax::name;
+use unicode_normalization::UnicodeNormalization;
+
 use super::{Heading, is_duration};
 use crate::config::syntax::duration::{self, may_be_grouped};
 use crate::config::syntax::{bits, is_digits};
 use crate::engine::MAX_COUNTS;
 
+/// Marks and words for on and off. A spreadsheet saves TRUE and FALSE in its own language.
+const PEGS: [(&str, bool); 2] = [
+    (
+        "y j ja oui sí si sim ✓ ✔ wahr vrai verdadero verdadeiro vero waar sant sand sann tosi prawda pravda igaz doğru истина",
+        true,
+    ),
+    (
+        "n nein nee non não falsch faux falso onwaar falskt falsk usann epätosi fałsz nepravda hamis yanliş ложь",
+        false,
+    ),
+];
+
+/// A cell that could be nothing but on or off, even in a column of notes.
+pub fn plain_peg(cell: &str) -> Option<bool> {
+    match cell {
+        "x" | "X" | "●" => Some(true),
+        "-" | "○" => Some(false),
+        _ => bits::switch(cell),
+    }
+}
+
 /// Whether an output's cell is on.
 pub fn peg(cell: &str) -> Result<bool, String> {
-    match cell {
-        "x" | "X" | "●" => Ok(true),
-        "-" | "○" => Ok(false),
-        _ => bits::switch(cell).ok_or_else(|| {
-            format!(
-                "`{cell}` is neither on nor off: use 1, x, on, true, yes or ● for on, and nothing, 0, -, off, false, no or ○ for off. \
-                 A cell may also begin with `after`, `for` or `if`. This column is read as an output, so if it is for notes, head it `notes`"
-            )
-        }),
-    }
+    let word = || {
+        let lower = cell.to_lowercase();
+        PEGS.iter().find(|(words, _)| words.split(' ').any(|it| it == lower)).map(|(_, on)| *on)
+    };
+    let digit = || whole(cell).filter(|number| *number < 2).map(|number| number == 1);
+    plain_peg(cell).or_else(word).or_else(digit).ok_or_else(|| {
+        format!(
+            "`{cell}` is neither on nor off: use 1, x, on, true, yes or ● for on, and nothing, 0, -, off, false, no or ○ for off. \
+             A cell may also begin with `after`, `for` or `if`. This column is read as an output, so if it is for notes, head it `notes`"
+        )
+    })
 }
 
 /// A whole number, which a spreadsheet may show as `3.0` or `3,00`.
 pub fn whole(cell: &str) -> Option<u64> {
     let (digits, zeros) = cell.split_once(['.', ',']).unwrap_or((cell, ""));
     digits.parse().ok().filter(|_| is_digits(digits) && ["", "0", "00"].contains(&zeros))
+}
+
+/// A number that a spreadsheet shows as `1.25E+01`, in plain digits.
+pub fn unscientific(cell: &str) -> Option<String> {
+    let number: f64 = cell.replacen(',', ".", 1).parse().ok().filter(|it: &f64| it.is_finite())?;
+    let plain = cell.contains(['E', 'e']).then(|| number.to_string())?;
+    // Its point is decimal beyond doubt, which a fourth digit shows.
+    Some(if may_be_grouped(plain.trim_start_matches('-'), '.') { plain + "0" } else { plain })
 }
 
 pub fn counts(cell: &str) -> Result<u16, String> {
@@ -38,18 +71,82 @@ pub fn counts(cell: &str) -> Result<u16, String> {
     })
 }
 
-/// A set point's cell, with a point for the decimal mark if it is a bare number.
-pub fn pointed(cell: &str, mark: Option<char>) -> Result<String, String> {
-    let number = cell.trim_start_matches(['-', '−']);
-    if leading_number(number) != number {
-        return Ok(cell.to_owned());
+/// A condition or a formula with its numbers as the file itself would have them: with a point for the
+/// decimal mark, no spaces between thousands, and no `unit`.
+pub fn pointed(cell: &str, mark: Option<char>, unit: &str) -> Result<String, String> {
+    let mut plain = String::new();
+    let mut rest = cell;
+    while let Some(first) = rest.chars().next() {
+        if !first.is_ascii_digit() {
+            // The digits in `V1400.3` or `T#1.5s` are no number.
+            let is_word = |c: char| name::is_name_char(c) || ".#".contains(c);
+            let length = rest.find(|c| !is_word(c)).unwrap_or(rest.len()).max(first.len_utf8());
+            plain += &rest[..length];
+            rest = &rest[length..];
+            continue;
+        }
+        let (number, after) = split_number(rest);
+        let is_ambiguous = |own: char| may_be_grouped(&number, own) && mark != Some(own);
+        if is_ambiguous('.') || is_ambiguous(',') {
+            return Err(format!(
+                "`{number}` is ambiguous, as its mark may be decimal or may group thousands: show fewer decimals, or no grouping"
+            ));
+        }
+        plain += &if number.contains('.') { number } else { number.replacen(',', ".", 1) };
+        let bare = after
+            .trim_start()
+            .strip_prefix(unit)
+            .filter(|it| !unit.is_empty() && !it.starts_with(name::is_name_char));
+        rest = bare.unwrap_or(after);
     }
-    match ['.', ','].into_iter().find(|&own| may_be_grouped(number, own) && mark != Some(own)) {
-        Some(_) => Err(format!(
-            "`{cell}` is ambiguous, as its mark may be decimal or may group thousands: show fewer decimals, or no grouping"
+    Ok(plain)
+}
+
+/// The number that `text` begins with, without any spaces between its thousands, and what follows it.
+fn split_number(text: &str) -> (String, &str) {
+    let mut number = leading_number(text).to_owned();
+    let mut rest = &text[number.len()..];
+    let may_go_on = is_digits(&number) && number.len() <= 3;
+    while let Some(after) = rest.strip_prefix([' ', '\u{A0}', '\u{202F}', '\u{2009}', '\'', '’'])
+        && let group = leading_number(after)
+        && may_go_on
+        && is_digits(&number)
+        && group.split(['.', ',']).next().is_some_and(|digits| digits.len() == 3)
+    {
+        number += group;
+        rest = &after[group.len()..];
+    }
+    (number, rest)
+}
+
+/// What a cell gives the set point or the variable `name`, which is in `unit`.
+pub fn setting(cell: &str, mark: Option<char>, name: &str, unit: &str) -> Result<String, String> {
+    let plain = pointed(cell, mark, unit)?;
+    let number = plain.trim_start_matches(['-', '−']);
+    let other = number[leading_number(number).len()..].trim();
+    let is_unit = other.len() < number.len()
+        && other.starts_with(|c: char| c.is_alphabetic() || "°%‰℃℉".contains(c))
+        && !other.contains([' ', '+', '-', '*']);
+    match unit {
+        _ if !is_unit => Ok(plain),
+        _ if is_same_unit(other, unit) => Ok(plain.strip_suffix(other).unwrap_or(&plain).into()),
+        "" => Err(format!(
+            "`{cell}` is in {other}, and {name} has no unit: give it one, or write the bare number"
         )),
-        None => Ok(cell.replacen(',', ".", 1)),
+        _ => Err(format!("`{cell}` is in {other}, and {name} is in {unit}: convert it")),
     }
+}
+
+/// Whether two spellings are of one unit, as `°C`, `℃` and `degC` are. `mA` and `MA` are not.
+pub fn is_same_unit(one: &str, other: &str) -> bool {
+    let bare = |unit: &str| {
+        unit.replace('º', "")
+            .nfkc()
+            .filter(|c| !" °".contains(*c))
+            .collect::<String>()
+            .replace("deg", "")
+    };
+    bare(one) == bare(other)
 }
 
 /// Each step and condition of a `go to` cell, such as `Drain if stop; Retry if jam`.
@@ -129,21 +226,16 @@ pub fn duration(cell: &str, unit: Option<&str>, mark: Option<char>) -> Result<Du
         return clock(cell, heading, units);
     }
     let unit = unit.filter(|unit| duration::unit(unit).is_some());
+    let (number, rest) = split_number(cell);
+    let cell = &(number + rest);
     let number = leading_number(cell);
-    if !number.is_empty()
-        && ["E+", "E-", "e+", "e-"].iter().any(|it| cell[number.len()..].starts_with(it))
-    {
-        return Err(format!(
-            "`{cell}` is in scientific notation, which may have lost digits: format the column as plain numbers"
-        ));
-    }
     if may_be_grouped(number, '.') && mark != Some('.') {
         let grouped = number.replace('.', "");
         return Err(format!(
             "`{cell}` is ambiguous, as its point may be decimal or may make it {grouped}: show fewer decimals, or no grouping"
         ));
     }
-    let cell = if mark == Some(',') { cell.replacen(',', ".", 1) } else { cell.to_owned() };
+    let cell = if mark == Some(',') { cell.replacen(',', ".", 1) } else { cell.clone() };
     match unit {
         Some(unit) if number.len() == cell.len() => duration::parse(&format!("{cell} {unit}")),
         None if is_digits(&cell) => duration::parse(&cell)

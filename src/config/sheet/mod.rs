@@ -81,7 +81,7 @@ pub(super) fn read(
                 .iter()
                 .filter(|row| row.cells != sheet.header.cells)
                 .filter_map(|row| row.cells.get(index));
-            cells.any(|cell| !cell.is_empty() && cell::peg(cell).is_err())
+            cells.any(|cell| !cell.is_empty() && cell::plain_peg(cell).is_none())
         };
         let has_unit = units.and_then(|row| row.cells.get(index)).is_some_and(|it| !it.is_empty());
         let is_time = is_duration(cell)
@@ -110,12 +110,9 @@ pub(super) fn read(
                 Column::Output(vec![outputs.len() - 1])
             }),
         };
-        if !is_listed && matches!(column, Ok(Column::Output(_))) && is_unlikely_output(cell) {
-            sheet.warn(
-                sheet.header,
-                index,
-                "this column is read as an output: if it is one, list the drum's `outputs`",
-            );
+        let under = units.and_then(|row| row.cells.get(index));
+        if let Some(doubt) = column.as_ref().ok().and_then(|it| doubt(it, cell, under, is_listed)) {
+            sheet.warn(sheet.header, index, &doubt);
         }
         let column = sheet.check(sheet.header, index, column).unwrap_or(Column::Ignored);
         sheet.columns.push(column);
@@ -134,6 +131,49 @@ pub(super) fn read(
         }
     }
     (outputs, sheet.steps(titles, body, grid.separator))
+}
+
+/// Why a column may not be what its heading, and any unit `under` that, were meant to make it.
+fn doubt(
+    column: &Column,
+    heading: &str,
+    under: Option<&String>,
+    is_listed: bool,
+) -> Option<String> {
+    const OUTPUT: &str =
+        "this column is read as an output: if it is one, list the drum's `outputs`";
+    match column {
+        Column::Output(_) if is_listed => None,
+        Column::Output(_) if let Some(real) = heading_like(heading) => {
+            Some(format!("{OUTPUT}. If not, head it `{real}`"))
+        }
+        Column::Output(_) => is_unlikely_output(heading).then(|| OUTPUT.into()),
+        Column::Setpoint { name, unit } if !unit.is_empty() => {
+            let beside = heading.split_once(['(', '[', '（', '/']).map(|(_, rest)| rest);
+            let given = beside
+                .or(under.map(String::as_str))?
+                .trim_matches(|c: char| c.is_whitespace() || "()[]）-".contains(c));
+            let is_same =
+                given.is_empty() || cell::is_same_unit(&given.to_lowercase(), &unit.to_lowercase());
+            (!is_same).then(|| format!("this column is in {given}, and {name} is in {unit}: its numbers are not converted"))
+        }
+        _ => None,
+    }
+}
+
+/// The heading of several words that a single word may stand for, as `Next` and `next_step` do.
+fn heading_like(name: &str) -> Option<&'static str> {
+    let typed = name.to_lowercase().replace('_', "");
+    let typed = match typed.as_str() {
+        "jump" | "branch" => "goto",
+        "loop" => "repeat",
+        other => other,
+    };
+    let is_like = |heading: &&str| {
+        heading.replace(' ', "") == typed
+            || heading.split(' ').find(|word| word.len() > 2) == Some(typed)
+    };
+    known_headings().filter(|heading| heading.contains(' ')).find(is_like)
 }
 
 /// What a cell under `next step` says, such as `Top up if net < low; Alarm`: its entries that have
@@ -193,7 +233,10 @@ fn setpoint_column(cell: &str, values: &[Value]) -> Option<Column> {
         matches!(value.source.purpose(), Purpose::Setpoint | Purpose::Variable)
             && name::key(&value.name) == key
     };
-    values.iter().find(is_it).map(|setpoint| Column::Setpoint(setpoint.name.clone()))
+    values.iter().find(is_it).map(|setpoint| Column::Setpoint {
+        name: setpoint.name.clone(),
+        unit: setpoint.unit.clone(),
+    })
 }
 
 fn is_time_unit(unit: &str) -> bool {
@@ -400,8 +443,11 @@ pub enum Column {
     /// It is for notes, or else its heading is wrong, which has been reported.
     Ignored,
     Known(Heading),
-    /// The set point or the variable that it gives, by name.
-    Setpoint(String),
+    /// The set point or the variable that it gives.
+    Setpoint {
+        name: String,
+        unit: String,
+    },
     /// The outputs that it turns on. A point may be more than one.
     Output(Vec<usize>),
 }

@@ -62,7 +62,7 @@ impl Sheet<'_> {
         let is_duration = |index: &usize| {
             matches!(
                 self.columns[*index],
-                Column::Known(Heading::Time(_) | Heading::Timeout(_)) | Column::Setpoint(_)
+                Column::Known(Heading::Time(_) | Heading::Timeout(_)) | Column::Setpoint { .. }
             )
         };
         let durations: Vec<usize> = (0..self.columns.len()).filter(is_duration).collect();
@@ -94,7 +94,13 @@ impl Sheet<'_> {
             self.check_number(row, steps.len() + 1);
             let mut step = StepDraft::blank(self.place(row));
             for (index, cell) in row.filled() {
-                self.check(row, index, self.fill(&mut step, row, index, cell));
+                let plain = self.in_plain_digits(row, index, cell);
+                let filled = self.check(
+                    row,
+                    index,
+                    self.fill(&mut step, row, index, plain.as_deref().unwrap_or(cell)),
+                );
+                step.has_error |= filled.is_none();
             }
             if let Some(options) = step
                 .options
@@ -110,14 +116,50 @@ impl Sheet<'_> {
                 });
             }
             if let Some(options) = &mut step.options {
-                options.has_time = step.length.is_some() || options.time.is_some();
+                options.has_time =
+                    row.filled().any(|(index, cell)| cell != "-" && self.holds_times(index));
             }
             steps.push(step);
         }
         if self.column_of(&Heading::Step).is_none() {
             self.warn_of_unnumbered_rows(&body, &steps);
         }
+        self.warn_of_running_times(&steps);
         steps
+    }
+
+    fn holds_times(&self, column: usize) -> bool {
+        matches!(self.columns.get(column), Some(Column::Known(Heading::Time(_) | Heading::Counts)))
+    }
+
+    /// A cell in scientific notation, with a warning, since a spreadsheet saves only the digits that it shows.
+    fn in_plain_digits(&self, row: &Row, column: usize, cell: &str) -> Option<String> {
+        let is_number = matches!(
+            self.columns.get(column)?,
+            Column::Known(Heading::Timeout(_) | Heading::RepeatTimes) | Column::Setpoint { .. }
+        );
+        let plain = cell::unscientific(cell).filter(|_| is_number || self.holds_times(column))?;
+        let why = format!(
+            "`{cell}` is read as {plain}. Scientific notation may have lost digits: format the column as plain numbers"
+        );
+        self.warn(row, column, &why);
+        Some(plain)
+    }
+
+    /// Some charts give the time at which each step begins. Those times start at 0, and only rise.
+    fn warn_of_running_times(&self, steps: &[StepDraft<'_>]) {
+        let millis = |step: &StepDraft<'_>| match step.length.filter(|_| step.event.is_none())? {
+            Length::Time(time) => Some(time.as_millis()),
+            Length::Counts(counts) => Some(counts.into()),
+        };
+        let times: Vec<u128> = steps.iter().map(millis).collect::<Option<_>>().unwrap_or_default();
+        if let Some(column) = (0..self.columns.len()).find(|&it| self.holds_times(it))
+            && let [0, _, _, ..] = times[..]
+            && times.is_sorted_by(|one, next| one < next)
+        {
+            let why = "these times begin at 0 and only rise, as if they counted from the start. Each is read as its own step's length";
+            self.warn(self.header, column, why);
+        }
     }
 
     /// With no step numbers, a total, a note or a second table looks much like one more step.
@@ -204,6 +246,7 @@ impl Sheet<'_> {
             text: text.trim().to_owned(),
             place,
         };
+        let expression = |text: &str| cell::pointed(text, self.mark, "").map(|it| written(&it));
         // A spreadsheet may show a whole number as `3.0`.
         let numbered = |text: &str| {
             written(&cell::whole(text.trim()).map_or(text.to_owned(), |it| it.to_string()))
@@ -220,7 +263,7 @@ impl Sheet<'_> {
                 if entries::is_qualifier(rest) {
                     let outputs =
                         bits.iter().fold(Pattern::NONE, |pattern, &bit| pattern.with(bit, true));
-                    step.options().entries.push((outputs, written(rest)));
+                    step.options().entries.push((outputs, expression(rest)?));
                     return Ok(());
                 }
                 let on = cell::peg(cell)?;
@@ -228,9 +271,11 @@ impl Sheet<'_> {
                     bits.iter().fold(step.pattern, |pattern, &bit| pattern.with(bit, on));
                 return Ok(());
             }
-            Column::Setpoint(_) if cell == "-" => return Ok(()),
-            Column::Setpoint(name) => {
-                step.options().set.push((name.clone(), written(&cell::pointed(cell, self.mark)?)));
+            Column::Setpoint { .. } if cell == "-" => return Ok(()),
+            Column::Setpoint { name, unit } => {
+                step.options()
+                    .set
+                    .push((name.clone(), written(&cell::setting(cell, self.mark, name, unit)?)));
                 return Ok(());
             }
             Column::Known(heading) => heading,
@@ -248,17 +293,23 @@ impl Sheet<'_> {
                 return Err("give a time or counts, not both".into());
             }
             Heading::Time(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.options().time = Some(written(cell))
+                step.options().time = Some(expression(cell)?)
             }
             Heading::Timeout(_) if steps::is_formula(cell, self.has_parameters) => {
-                step.options().timeout = Some(written(cell))
+                step.options().timeout = Some(expression(cell)?)
             }
             Heading::Time(_) => step.length = Some(Length::Time(time(Duration::ZERO)?)),
             Heading::Counts => step.length = Some(Length::Counts(cell::counts(cell)?)),
             Heading::Timeout(_) => step.timeout = Some(time(SHORTEST)?),
             Heading::Mask => step.mask = Some((Pattern::new(bits::parse(cell)?), step.place)),
-            Heading::Event => step.event = Some(written(cell)),
-            Heading::Next => step.options().next_cell = Some(numbered(cell)),
+            Heading::Event => step.event = Some(expression(cell)?),
+            Heading::Next => {
+                let mut plain = cell.to_owned();
+                for (_, when) in cell::entries(cell).filter_map(cell::split_at_if) {
+                    plain = plain.replacen(when, &cell::pointed(when, self.mark, "")?, 1);
+                }
+                step.options().next_cell = Some(numbered(&plain));
+            }
             Heading::OnResume => step.options().on_resume = Some(numbered(cell)),
             Heading::End
                 if cell::peg(cell).map_err(|_| {
@@ -271,14 +322,14 @@ impl Sheet<'_> {
             Heading::Goto => {
                 for (to, when) in cell::gotos(cell)? {
                     step.options().gotos.push(GotoDraft {
-                        when: written(when),
+                        when: expression(when)?,
                         to: numbered(to),
                         from: None,
                     });
                 }
             }
             Heading::OnTimeout => step.options().on_timeout = Some(numbered(cell)),
-            Heading::SkipWhen => step.options().skip_when = Some(written(cell)),
+            Heading::SkipWhen => step.options().skip_when = Some(expression(cell)?),
             Heading::RepeatFrom => step.options().repeat_from = Some(numbered(cell)),
             Heading::RepeatTimes => step.options().repeat_times = Some(numbered(cell)),
         }

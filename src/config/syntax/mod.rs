@@ -9,13 +9,18 @@ pub mod point;
 use super::hint::suggest;
 use crate::engine::{StepNumber, StepRange};
 
+/// Whether a character moves the cursor, begins a command, or reverses the text after it.
+pub fn works_a_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
 /// `text` with its control characters spelled out, so that it cannot work a terminal or forge a line.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {
         match c {
             '\t' => shown.push(' '),
-            _ if c.is_control() => shown.extend(c.escape_default()),
+            _ if works_a_terminal(c) => shown.extend(c.escape_default()),
             _ => shown.push(c),
         }
     }

@@ -369,9 +369,9 @@ impl<'a> Parser<'a> {
 
 /// A number with a point for its decimal mark.
 pub fn number(text: &str) -> Result<f64, String> {
-    let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let digits = text.strip_prefix(['-', '−', '+']).unwrap_or(text);
     let is_plain = |marks: &str| digits.chars().all(|c| c.is_ascii_digit() || marks.contains(c));
-    match text.parse::<f64>() {
+    match text.replace('−', "-").parse::<f64>() {
         Ok(number) if is_plain(".") && number.is_finite() => Ok(number),
         _ if is_plain(".,") && digits.contains(',') => Err(format!(
             "`{text}` has a comma: write a point for the decimal mark, and no mark between thousands"

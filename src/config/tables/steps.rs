@@ -30,6 +30,8 @@ pub struct StepDraft<'a> {
     pub pattern: Pattern,
     pub mask: Option<(Pattern, Place)>,
     pub time_at: Option<Field<'a>>,
+    /// Part of it could not be read, so what it seems to lack may be there.
+    pub has_error: bool,
     /// Boxed, since most steps have none.
     pub options: Option<Box<OptionsDraft>>,
 }
@@ -47,6 +49,7 @@ impl StepDraft<'_> {
             pattern,
             mask: None,
             time_at: None,
+            has_error: false,
             options: None,
         }
     }
@@ -69,6 +72,7 @@ pub fn read<'a>(
 
 fn read_step<'a>(item: Field<'a>, outputs: &[Declaration], has_parameters: bool) -> StepDraft<'a> {
     let mut step = StepDraft::blank(item.place);
+    let errors = item.report.errors();
     let Some(table) = item.table(keys::STEP) else { return step };
     table.either("time", "counts");
     table.either("on", "pattern");
@@ -127,7 +131,8 @@ fn read_step<'a>(item: Field<'a>, outputs: &[Declaration], has_parameters: bool)
         field.error("a time that parameters give has no place in memory: remove this");
     }
     let has_options = options.expressions().next().is_some();
-    StepDraft { options: has_options.then(|| Box::new(options)), ..step }
+    let has_error = item.report.errors() > errors;
+    StepDraft { options: has_options.then(|| Box::new(options)), has_error, ..step }
 }
 
 /// The bits of `pattern`, on a drum with `width` outputs.
@@ -216,6 +221,7 @@ impl StepDraft<'_> {
         let has_values =
             self.options.as_ref().is_some_and(|it| it.time.is_some() || !it.set.is_empty());
         if is_bare
+            && !self.has_error
             && !has_values
             && !has_exits
             && (self.pattern != Pattern::NONE || has_entries || self.timeout.is_some())

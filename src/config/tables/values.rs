@@ -127,9 +127,17 @@ fn parameter(table: TomlTable<'_>) -> ValueSpec {
     let Some(default) = table.require("default", "180") else {
         return (Measure::Number, (1.0, 1.0), 1.0);
     };
+    // `default = "20"` lacks a unit if its range has them, and otherwise has quotes too many.
+    let ends = table
+        .get("range")
+        .filter(|it| it.is_list())
+        .map(|it| it.items(usize::MAX))
+        .unwrap_or_default();
+    let has_durations =
+        ends.iter().any(|end| end.text().is_ok_and(|text| duration::parse(text).is_ok()));
     let measure = match (default.boolean(), default.text()) {
         (Ok(_), _) => Measure::Switch,
-        (_, Ok(_)) => Measure::Duration,
+        (_, Ok(_)) if default.quoted_number().is_none() || has_durations => Measure::Duration,
         _ => Measure::Number,
     };
     let range = match measure {
