@@ -6,7 +6,8 @@ use clap::{Parser, Subcommand};
 
 use super::locate::File;
 use super::{
-    drive, get, history, init, map, probe, set, settings, simulate, status, test_output, verify,
+    demo, drive, get, history, init, map, probe, set, settings, simulate, status, test_output,
+    verify,
 };
 
 /// A PLC drum sequencer as a Modbus TCP service
@@ -26,8 +27,8 @@ const AFTER_HELP: &str = "Exit codes: 0, 1 for a failure, 2 for usage, 78 for a 
 
 #[derive(Debug, Subcommand)]
 pub enum Task {
-    /// Run a built-in drum and the live page on loopback, leaving nothing on disk
-    Demo,
+    /// Rehearse a file's drums, or a built-in one, with the live page on loopback and no hardware
+    Demo(demo::Args),
     /// Run the service. SIGHUP reloads the file
     Run(File),
     /// Validate the file, then print each drum's chart and cycle time, and each device's wiring

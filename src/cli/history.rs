@@ -58,7 +58,11 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
         let window = Window { drum, since_ms, until_ms: until_ms.unwrap_or(i64::MAX) };
         let printer = Printer { reader, window, zone: zone.clone() };
         match args.format {
-            HistoryFormat::Svg => diagram::draw(&printer.reader, &printer.window, &zone, out),
+            HistoryFormat::Svg => {
+                let past =
+                    Window { until_ms: printer.window.until_ms.min(now_ms), ..printer.window };
+                diagram::draw(&printer.reader, &past, &zone, out)
+            }
             format if args.cycles => printer.cycles(format, out),
             format => printer.entries(format, !args.events, out),
         }

@@ -31,7 +31,7 @@ use self::args::{Cli, Task};
 use self::failure::Failure;
 use self::locate::Locator;
 use crate::config::{self, Config};
-use crate::daemon::{self, FileOrigin};
+use crate::daemon::{self, Origin};
 use crate::engine::Button;
 
 /// Runs the `drumd` program with this process's arguments.
@@ -46,10 +46,10 @@ pub fn main() -> ExitCode {
 
 fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Failure> {
     match command {
-        Task::Demo => demo::run(),
+        Task::Demo(args) => demo::run(&args),
         Task::Run(file) => {
             let path = locator.or(file).require()?;
-            Ok(daemon::run(Config::load(&path)?, FileOrigin::File(path), drop)?)
+            Ok(daemon::run(Config::load(&path)?, Origin::File(path), drop)?)
         }
         Task::Check(file) => check::run(&locator.or(file), out),
         Task::Init(args) => init::run(&args, out),

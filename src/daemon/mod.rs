@@ -29,7 +29,7 @@ use tracing::info;
 
 pub use self::reload::ask as ask_for_reload;
 use self::reload::{Reloader, announce};
-pub use self::supervisor::Plant;
+
 use self::supervisor::{Signals, Stop, Supervisor};
 use crate::config::{Config, ServiceSettings};
 use crate::engine::Engine;
@@ -37,7 +37,8 @@ use crate::runtime::access::{CredentialError, Credentials};
 use crate::runtime::log::Log;
 use crate::runtime::sockets::{self, ListenError};
 use crate::runtime::threads::{Background, runtime};
-use crate::runtime::{Controller, Storage};
+use crate::runtime::{Controller, Machine, Storage};
+use crate::simulate::rehearsal::Rehearsal;
 use crate::storage::history::{Location, Recorder};
 use crate::storage::state::OpenError;
 use crate::{modbus, remote_io, web};
@@ -47,23 +48,22 @@ const LAST_SAVE: Duration = Duration::from_secs(5);
 /// How long it waits for the end of its history.
 const LAST_COMMIT: Duration = Duration::from_secs(2);
 
-/// Where a service's file came from.
-pub enum FileOrigin {
-    /// This path. The service reloads it, and keeps its state on disk.
+/// What a service runs.
+pub enum Origin {
+    /// The file at this path. The service reloads it, and keeps its state on disk.
     File(PathBuf),
-    /// The program itself. The service leaves nothing on disk.
-    Demo {
+    /// A rehearsal. The service opens no device, and leaves nothing on disk.
+    Rehearsal {
         /// It stands for the token of `web.token_file`.
         token: String,
-        /// What gives its readings.
-        plant: Plant,
+        rehearsal: Box<Rehearsal>,
     },
 }
 
 /// Runs until SIGTERM or SIGINT. `ready` is called once clients can connect.
 pub fn run(
     config: Config,
-    source: FileOrigin,
+    source: Origin,
     ready: impl FnOnce(Addresses) + Send + 'static,
 ) -> Result<(), Error> {
     let log = Arc::new(Log::start(config.service.log)?);
@@ -74,7 +74,7 @@ pub fn run(
 
 fn serve(
     config: Arc<Config>,
-    source: FileOrigin,
+    source: Origin,
     log: &Arc<Log>,
     ready: impl FnOnce(Addresses) + Send + 'static,
 ) -> Result<(), Error> {
@@ -83,16 +83,17 @@ fn serve(
     let signals = supervision.block_on(async { Signals::catch() })?;
 
     let settings = &config.service;
-    let (path, fallback, plant) = match source {
-        FileOrigin::File(path) => (Some(path), None, None),
-        FileOrigin::Demo { token, plant } => (None, Some(token), Some(plant)),
+    let (path, fallback, mut engine) = match source {
+        Origin::File(path) => (Some(path), None, Engine::new(Arc::clone(&config.program)).into()),
+        Origin::Rehearsal { token, rehearsal } => {
+            (None, Some(token), Machine::Rehearsed(rehearsal))
+        }
     };
     let credentials = Credentials::read(settings, fallback)?;
     let listeners = Listeners::bind(settings)?;
     let addresses = listeners.addresses()?;
     announce(&config, &credentials);
 
-    let mut engine = Engine::new(Arc::clone(&config.program));
     let restored = if path.is_some() { state::restore(&config, &mut engine)? } else { None };
     let has_folder = restored.is_some();
     let storage = if has_folder { Storage::durable() } else { Storage::volatile() };
@@ -118,21 +119,30 @@ fn serve(
         log: Arc::clone(log),
         reloader: Arc::new(reloader),
         signals,
-        plant,
     };
     std::thread::Builder::new().name("supervisor".into()).spawn(move || {
         let _ = stop.send(supervision.block_on(supervisor.run(|| ready(addresses))));
     })?;
 
     let mut cause: Option<Stop> = None;
-    let left_unsafe = control.block_on(remote_io::run(Arc::clone(&controller), async {
+    let scanning = async {
         tokio::select! {
             stop = stopped => cause = stop.ok(),
             () = scan::run(&controller, alarm) => {}
         }
         controller.storage.finish(controller.halt());
-    }));
-    supervisor::report_unsafe(&left_unsafe);
+    };
+    if controller.clock.is_rehearsal() {
+        for device in &controller.config().program.devices {
+            controller.device_errors.set(device, Some("the script has taken it offline".into()));
+        }
+        control.block_on(scanning);
+    } else {
+        supervisor::report_unsafe(
+            &control.block_on(remote_io::run(Arc::clone(&controller), scanning)),
+        );
+    }
+
     let saved = saving.is_none_or(|saving| saving.wait(LAST_SAVE) == Some(true));
     controller.events.publish();
     controller.history.finish();

@@ -35,7 +35,10 @@ impl Reloader {
     pub fn reload(&self) -> Result<(), Vec<String>> {
         // What came before the reload is logged before it.
         self.controller.events.publish();
-        let path = self.path.as_ref().ok_or_else(|| vec!["the demo has no file".to_owned()])?;
+        let path = self
+            .path
+            .as_ref()
+            .ok_or_else(|| vec!["a rehearsal cannot be reloaded: start it again".to_owned()])?;
         let config = Config::load(path).map_err(|bad| {
             bad.headlines().take(MOST_PROBLEMS).map(String::from).collect::<Vec<_>>()
         })?;

@@ -19,42 +19,34 @@ use tracing::{error, info, warn};
 
 use super::reload::{self, Reloader};
 use crate::config::syntax::printable;
-use crate::engine::{Command, Engine};
+
 use crate::runtime::Controller;
 use crate::runtime::log::Log;
 use crate::runtime::threads::offload;
 
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
-/// Sensors that the service plays for itself.
-pub struct Plant {
-    /// How often.
-    pub beat: Duration,
-    /// What they read next.
-    pub play: fn(&Engine) -> Vec<Command>,
-}
-
 pub struct Supervisor {
     pub controller: Arc<Controller>,
     pub log: Arc<Log>,
     pub reloader: Arc<Reloader>,
     pub signals: Signals,
-    pub plant: Option<Plant>,
 }
 
 impl Supervisor {
     /// Returns when the service is told to stop.
     pub async fn run(self, ready: impl FnOnce()) -> Stop {
-        let Self { controller, log, reloader, signals: Signals { mut stops, hangup }, plant } =
-            self;
-        let socket = reload::listen()
-            .and_then(|it| it.inspect_err(|error| warn!("only SIGHUP can reload: {error}")).ok());
+        let Self { controller, log, reloader, signals: Signals { mut stops, hangup } } = self;
+        let socket =
+            reloader.path.as_ref().and_then(|_| reload::listen()).and_then(|it| {
+                it.inspect_err(|error| warn!("only SIGHUP can reload: {error}")).ok()
+            });
         notify(READY);
         ready();
         let stop = tokio::select! {
                             stop = stops.next() => stop,
                             never = reloads(&reloader, hangup, socket) => match never {},
-                            never = play(&controller, plant) => match never {},
+
                 never = remind(&controller) => match never {},
         never = keep_house(&controller, &log) => match never {},
                             never = controller.events.keep_telling() => match never {},
@@ -108,14 +100,6 @@ async fn accept(socket: Option<&UnixListener>) -> UnixStream {
             Ok((asker, _)) => return asker,
             Err(_) => sleep(HOUSEKEEPING).await,
         }
-    }
-}
-
-async fn play(controller: &Controller, plant: Option<Plant>) -> Infallible {
-    let Some(Plant { beat, play }) = plant else { return pending().await };
-    loop {
-        controller.sense(play);
-        sleep(beat).await;
     }
 }
 

@@ -284,7 +284,7 @@ impl Engine {
 
 impl Engine {
     /// Why `commands` would be refused, if they would be.
-    pub(super) fn refusal(&self, commands: &[Command]) -> Option<Refusal> {
+    pub fn refusal(&self, commands: &[Command]) -> Option<Refusal> {
         let halted = (self.phase == Phase::Halted)
             .then(|| Refusal::new(ErrorKind::Moment, "the service is stopping"));
         let refusals = commands.iter().filter_map(|&command| self.check(command).err());

@@ -167,7 +167,7 @@ pub struct DeviceErrors(Mutex<HashMap<String, String>>);
 
 impl DeviceErrors {
     /// Notes a device's error, or that it has none.
-    pub(super) fn set(&self, device: &Wiring, error: Option<String>) {
+    pub fn set(&self, device: &Wiring, error: Option<String>) {
         let mut device_errors = self.0.lock();
         match error {
             Some(error) => device_errors.insert(device.identity.clone(), error),

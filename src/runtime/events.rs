@@ -84,8 +84,8 @@ impl Events {
         author: Option<&Author>,
         events: &mut Vec<Event>,
         stats: &Stats,
+        at: SystemTime,
     ) {
-        let at = SystemTime::now();
         let mut untold = self.untold.lock();
         for event in events.drain(..) {
             match event {

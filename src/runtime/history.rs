@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::{Condvar, Mutex};
 
+use super::Clock;
 use super::events::Record;
 use crate::config::Config;
 use crate::engine::{Change, Engine, Event, Word};
@@ -49,18 +50,18 @@ pub struct HistoryQueue {
 }
 
 impl HistoryQueue {
-    pub(super) fn note_file(&self, config: &Arc<Config>) {
+    pub(super) fn note_file(&self, config: &Arc<Config>, clock: &Clock) {
         *self.is_on.lock() = config.service.history.is_some();
         let mut waiting = self.waiting.lock();
-        waiting.observations.push(Observation::File(SystemTime::now(), Arc::clone(config)));
+        waiting.observations.push(Observation::File(clock.wall(), Arc::clone(config)));
         waiting.is_urgent = true;
         self.wake.notify_one();
     }
 
-    pub(super) fn note_words(&self, engine: &mut Engine) {
+    pub(super) fn note_words(&self, engine: &mut Engine, clock: &Clock) {
         let mut words = std::iter::from_fn(|| engine.take_traced_word()).peekable();
         if words.peek().is_some() {
-            let now = SystemTime::now();
+            let now = clock.wall();
             let mut waiting = self.waiting.lock();
             for (word, value) in words {
                 waiting.add(Observation::Word(now, word, value), now, MOST_WAITING / 2);

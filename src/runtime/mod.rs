@@ -5,6 +5,7 @@
 
 pub mod access;
 mod clients;
+mod clock;
 mod devices;
 mod events;
 mod history;
@@ -15,19 +16,18 @@ mod storage;
 pub mod threads;
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::thread::ThreadId;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use rustix::time::{
-    self, ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec,
-};
 use tokio::sync::watch;
+use tracing::warn;
 
 use self::access::{Credentials, Forbidden, Owners, Peer};
 pub use self::clients::{Client, Clients, CloseReason, Stamp};
+pub use self::clock::Clock;
 use self::devices::Images;
 pub use self::devices::{DeviceErrors, OutputImage, Port};
 use self::events::Author;
@@ -36,19 +36,60 @@ pub use self::history::{HistoryQueue, Observation};
 pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
 use crate::config::Config;
-use crate::engine::{Command, Conflict, DrumId, Engine, Event, Note, Program, Refusal};
+use crate::config::syntax::printable;
+use crate::engine::{Change, Command, Conflict, DrumId, Engine, Event, Note, Program, Refusal};
 use crate::map::{Map, Unit, Units};
 use crate::report::status::{DrumStatus, Sample};
+use crate::simulate::rehearsal::Rehearsal;
+
+/// A rehearsal that cannot keep up falls behind, and holds the lock for no longer than this.
+const LONGEST_PLAY: Duration = Duration::from_millis(5);
+
+/// The engine, and what moves it on.
+pub enum Machine {
+    /// The real clock and real devices do.
+    Live(Box<Engine>),
+    /// A script does, on a clock of its own.
+    Rehearsed(Box<Rehearsal>),
+}
+
+impl From<Engine> for Machine {
+    fn from(engine: Engine) -> Self {
+        Self::Live(Box::new(engine))
+    }
+}
+
+impl Deref for Machine {
+    type Target = Engine;
+
+    fn deref(&self) -> &Engine {
+        match self {
+            Self::Live(engine) => engine,
+            Self::Rehearsed(rehearsal) => rehearsal.engine(),
+        }
+    }
+}
+
+impl DerefMut for Machine {
+    fn deref_mut(&mut self) -> &mut Engine {
+        match self {
+            Self::Live(engine) => engine,
+            Self::Rehearsed(rehearsal) => rehearsal.engine_mut(),
+        }
+    }
+}
 
 /// What the lock guards.
 struct Core {
-    engine: Engine,
+    engine: Machine,
     config: Arc<Config>,
     units: Units,
     owners: Owners,
     images: Images,
     /// What has happened since the lock was taken.
     events: Vec<Event>,
+    /// For each drum, how many steps it had left before that.
+    moves: Vec<u32>,
     /// When the clock's alarm will next go off.
     alarm: Option<Duration>,
     /// When the last tick was, until the engine halts.
@@ -57,14 +98,14 @@ struct Core {
 
 /// All of a [`Core`] that takes long to make.
 struct Loaded {
-    engine: Engine,
+    engine: Machine,
     config: Arc<Config>,
     units: Units,
     owners: Owners,
 }
 
 impl Loaded {
-    fn new(config: Arc<Config>, mut engine: Engine) -> Self {
+    fn new(config: Arc<Config>, mut engine: Machine) -> Self {
         if config.service.history.is_some() {
             engine.follow_traces();
         }
@@ -76,7 +117,21 @@ impl Core {
     fn new(Loaded { engine, config, units, owners }: Loaded) -> (Self, Vec<Port>) {
         let (images, ports) = Images::new(&config, &engine);
         let events = Vec::new();
-        (Self { engine, config, units, owners, images, events, alarm: None, ticked: None }, ports)
+        let moves = vec![0; config.program.charts.len()];
+        (
+            Self {
+                engine,
+                config,
+                units,
+                owners,
+                images,
+                events,
+                moves,
+                alarm: None,
+                ticked: None,
+            },
+            ports,
+        )
     }
 
     /// Wakes the task of each device whose outputs have changed, and says whether any have.
@@ -110,16 +165,22 @@ pub struct Controller {
 
 impl Controller {
     /// Takes `engine`, which runs `config`'s program, and runs its first scan.
-    pub fn start(config: Arc<Config>, engine: Engine, storage: Storage) -> io::Result<Arc<Self>> {
+    pub fn start(
+        config: Arc<Config>,
+        engine: impl Into<Machine>,
+        storage: Storage,
+    ) -> io::Result<Arc<Self>> {
+        let engine = engine.into();
+        let clock = Clock::new(matches!(engine, Machine::Rehearsed(_)))?;
         let history: Arc<HistoryQueue> = Arc::default();
-        history.note_file(&config);
+        history.note_file(&config, &clock);
         let (core, ports) = Core::new(Loaded::new(config, engine));
         let controller = Self {
             core: Mutex::new(core),
             ports: watch::Sender::new(ports),
             credentials: Mutex::default(),
             scanner: std::thread::current().id(),
-            clock: Clock::new()?,
+            clock,
             storage,
             clients: Clients::default(),
             events: Events::new(Arc::clone(&history)),
@@ -206,16 +267,16 @@ impl Controller {
     pub fn reload(&self, config: Arc<Config>) -> Result<Vec<Note>, Conflict> {
         // What takes long is done before the lock, and the program that loses is freed after it.
         let engine = Engine::new(Arc::clone(&config.program));
-        let mut loaded = Loaded::new(config, engine);
+        let mut loaded = Loaded::new(config, engine.into());
         let outcome = self.with(|guard| {
             let notes = match loaded.engine.take_over(guard.engine()) {
                 Ok(notes) => notes,
                 Err(conflict) => return Err(Box::new((conflict, loaded))),
             };
-            self.history.note_file(&loaded.config);
+            self.history.note_file(&loaded.config, &self.clock);
             let (core, ports) = Core::new(loaded);
             let mut old = std::mem::replace(guard.core, core);
-            self.events.note(&old.engine, None, &mut old.events, &self.stats);
+            self.events.note(&old.engine, None, &mut old.events, &self.stats, self.clock.wall());
             guard.tick();
             guard.core.refresh_images();
             Ok((notes, (old, self.ports.send_replace(ports))))
@@ -226,7 +287,7 @@ impl Controller {
     /// Has the history told of the file and of every trace again, after it has missed some.
     pub fn restart_history(&self) {
         self.with(|guard| {
-            self.history.note_file(guard.config());
+            self.history.note_file(guard.config(), &self.clock);
             if guard.config().service.history.is_some() {
                 guard.core.engine.follow_traces();
             }
@@ -250,22 +311,18 @@ impl Controller {
         let mut guard =
             EngineGuard { controller: self, core: &mut core, now, scanned: false, author: None };
         let result = work(&mut guard);
-        let EngineGuard { scanned, author, .. } = guard;
-        let outputs_changed = scanned && core.refresh_images();
+        let outputs_changed = guard.scanned && guard.core.refresh_images();
+        guard.pass_on_news();
         // An alarm that is too early costs one idle wake, which is cheaper than moving it each time.
         let alarm = core.alarm.filter(|alarm| *alarm > now);
-        if let Some(deadline) =
-            core.engine.deadline().filter(|deadline| alarm.is_none_or(|alarm| *deadline < alarm))
+        if let Machine::Live(engine) = &core.engine
+            && let Some(deadline) =
+                engine.deadline().filter(|deadline| alarm.is_none_or(|alarm| *deadline < alarm))
         {
             self.clock.set_alarm(deadline);
             core.alarm = Some(deadline);
         }
 
-        if !core.events.is_empty() {
-            let Core { engine, events, .. } = &mut *core;
-            self.events.note(engine, author.as_ref(), events, &self.stats);
-        }
-        self.history.note_words(&mut core.engine);
         drop(core);
         // On a shared core, a busy server would keep the devices waiting until its time slice ends.
         if outputs_changed && std::thread::current().id() != self.scanner {
@@ -334,7 +391,77 @@ impl EngineGuard<'_> {
     pub fn write(&mut self, peer: &Peer, commands: &[Command]) -> Result<SaveTicket, Rejection> {
         let role = self.core.owners.check(peer, commands, &self.core.config)?;
         self.author = Some(Author { address: peer.address, role });
-        Ok(self.apply(commands)?)
+        let Machine::Rehearsed(rehearsal) = &mut self.core.engine else {
+            return Ok(self.apply(commands)?);
+        };
+        let [own, answers] = rehearsal.write(commands)?;
+        self.core.events.extend(own);
+        self.pass_on_news();
+        self.author = None;
+        self.core.events.extend(answers);
+        Ok(SaveTicket { settings: 0 })
+    }
+
+    /// Whether a client's command would write only what something else drives.
+    pub fn ignores(&self, command: Command) -> bool {
+        self.rehearsal().map_or_else(|| self.engine().ignores(command), |it| it.ignores(command))
+    }
+
+    /// How many times a drum has left a step, since the file was loaded.
+    pub fn moves(&self, drum: DrumId) -> u32 {
+        let is_move =
+            |event: &&Event| matches!(event, Event::Drum(id, Change::Left(_)) if *id == drum);
+        self.core.moves[drum.index()]
+            .wrapping_add(self.core.events.iter().filter(is_move).count() as u32)
+    }
+
+    pub fn rehearsal(&self) -> Option<&Rehearsal> {
+        if let Machine::Rehearsed(rehearsal) = &self.core.engine { Some(rehearsal) } else { None }
+    }
+
+    /// Changes the speed of a rehearsal, and says whether this is one.
+    pub fn set_speed(&mut self, speed: u32) -> bool {
+        let Machine::Rehearsed(rehearsal) = &mut self.core.engine else { return false };
+        rehearsal.set_speed(speed, self.now);
+        true
+    }
+
+    /// Hands what has happened to the log and the history.
+    fn pass_on_news(&mut self) {
+        let Controller { clock, history, stats, .. } = self.controller;
+        let Core { engine, events, moves, .. } = &mut *self.core;
+        if !events.is_empty() {
+            for event in &*events {
+                if let Event::Drum(id, Change::Left(_)) = event {
+                    moves[id.index()] = moves[id.index()].wrapping_add(1);
+                }
+            }
+            self.controller.events.note(engine, self.author.as_ref(), events, stats, clock.wall());
+        }
+        history.note_words(engine, clock);
+    }
+
+    /// Brings a rehearsal up to now, an instant at a time, so that each event bears its own time.
+    fn play(&mut self) {
+        let began = Instant::now();
+        let clock = &self.controller.clock;
+        while let Machine::Rehearsed(rehearsal) = &mut self.core.engine {
+            let has_played = rehearsal.play_next(self.now, &mut self.core.events);
+            let is_behind = has_played && began.elapsed() > LONGEST_PLAY;
+            if is_behind {
+                rehearsal.set_speed(rehearsal.speed(), self.now);
+            }
+            clock.note_rehearsed(rehearsal.now());
+            while let Some(notice) = rehearsal.take_notice() {
+                log::as_of(clock.wall(), || {
+                    warn!(line = notice.line, "script: {}", printable(&notice.text))
+                });
+            }
+            self.pass_on_news();
+            if !has_played || is_behind {
+                return;
+            }
+        }
     }
 
     /// Applies a device's commands, which need no right.
@@ -352,6 +479,9 @@ impl EngineGuard<'_> {
     }
 
     fn catch_up(&mut self) {
+        if self.rehearsal().is_some() {
+            return self.play();
+        }
         self.scanned |= self.note_lateness();
         let Core { engine, events, .. } = &mut *self.core;
         engine.catch_up(self.now, &mut |event| events.push(event));
@@ -359,9 +489,13 @@ impl EngineGuard<'_> {
 
     /// Scans, and returns the revision of the drums' positions.
     fn tick(&mut self) -> u64 {
+        self.core.ticked = Some(self.now);
+        if self.rehearsal().is_some() {
+            self.play();
+            return 0;
+        }
         self.note_lateness();
         self.scanned = true;
-        self.core.ticked = Some(self.now);
         let Core { engine, events, .. } = &mut *self.core;
         engine.scan(self.now, &mut |event| events.push(event));
         engine.revision().position
@@ -371,43 +505,5 @@ impl EngineGuard<'_> {
     fn note_lateness(&self) -> bool {
         let late = self.engine().deadline().and_then(|deadline| self.now.checked_sub(deadline));
         late.inspect(|late| self.controller.stats.deadline_lateness.record(*late)).is_some()
-    }
-}
-
-/// Time since the service started, and a kernel timer on the same clock.
-#[derive(Debug)]
-pub struct Clock {
-    epoch: Duration,
-    alarm: OwnedFd,
-}
-
-fn monotonic() -> Duration {
-    Duration::try_from(time::clock_gettime(ClockId::Monotonic)).unwrap_or_default()
-}
-
-impl Clock {
-    fn new() -> io::Result<Self> {
-        let alarm = time::timerfd_create(
-            TimerfdClockId::Monotonic,
-            TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC,
-        )?;
-        Ok(Self { epoch: monotonic(), alarm })
-    }
-
-    /// The present instant.
-    pub fn now(&self) -> Duration {
-        monotonic().saturating_sub(self.epoch)
-    }
-
-    /// Becomes readable when the alarm goes off.
-    pub fn alarm(&self) -> BorrowedFd<'_> {
-        self.alarm.as_fd()
-    }
-
-    fn set_alarm(&self, at: Duration) {
-        let Ok(it_value) = Timespec::try_from(self.epoch + at) else { return };
-        let once = Itimerspec { it_interval: Timespec::default(), it_value };
-        // This cannot fail for a valid time. If it did, the next tick would still run the scan.
-        let _ = time::timerfd_settime(&self.alarm, TimerfdTimerFlags::ABSTIME, &once);
     }
 }

@@ -10,7 +10,7 @@ use super::trace::time_text;
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
 use crate::config::{Script, ScriptCondition};
-use crate::engine::{DrumState, Engine, Refusal, Signal};
+use crate::engine::{DrumState, Engine, Event, Refusal, Signal};
 use crate::report::wording;
 
 /// Something to be said of one line of a script.
@@ -27,8 +27,8 @@ pub struct Notice {
 /// An observer that checks a run, and passes it on to another.
 pub(super) struct Judge<'a, O> {
     script: &'a Script,
-    observer: &'a mut O,
-    tell: &'a mut dyn FnMut(Notice),
+    pub observer: O,
+    tell: Box<dyn FnMut(Notice) + Send + 'a>,
     /// For each `always` that is failing, its value and when it was reported.
     failing: Vec<Option<(Option<bool>, Duration)>>,
     /// The lines that have had a warning, which a `when` would repeat.
@@ -59,13 +59,18 @@ impl<O: Observer> Observer for Judge<'_, O> {
 
     fn refused(&mut self, line: usize, refusal: &Refusal) {
         self.warn(line, format!("the write of line {line} is refused: {refusal}"));
+        self.observer.refused(line, refusal);
+    }
+
+    fn happened(&mut self, event: Event) {
+        self.observer.happened(event);
     }
 }
 
 impl<'a, O> Judge<'a, O> {
-    pub fn new(script: &'a Script, observer: &'a mut O, tell: &'a mut dyn FnMut(Notice)) -> Self {
+    pub fn new(script: &'a Script, observer: O, tell: impl FnMut(Notice) + Send + 'a) -> Self {
         let failing = vec![None; script.invariants.len()];
-        Self { script, observer, tell, failing, warned: HashSet::new() }
+        Self { script, observer, tell: Box::new(tell), failing, warned: HashSet::new() }
     }
 
     pub fn expect(&mut self, now: Duration, probe: &ScriptCondition, engine: &Engine) {

@@ -2,6 +2,7 @@
 
 mod judge;
 mod plant;
+pub mod rehearsal;
 pub mod svg;
 pub mod trace;
 pub mod verify;
@@ -16,7 +17,7 @@ pub use self::judge::{Notice, describe};
 use self::plant::{Field, Plant};
 use crate::config::syntax::duration;
 use crate::config::{Action, Script, ScriptWrite, Sensor};
-use crate::engine::{Command, Engine, Program, Refusal, earliest, plc};
+use crate::engine::{Command, Engine, Event, Program, Refusal, earliest, plc};
 
 /// A program, with the script to play to it.
 pub struct Simulation<'a> {
@@ -41,9 +42,9 @@ impl<'a> Simulation<'a> {
     pub fn run(
         &self,
         observer: &mut impl Observer,
-        mut tell: impl FnMut(Notice),
+        tell: impl FnMut(Notice) + Send,
     ) -> io::Result<()> {
-        let mut judge = Judge::new(self.script, observer, &mut tell);
+        let mut judge = Judge::new(self.script, observer, tell);
         let mut run = Run::new(self);
         let expectations = &self.script.expectations;
         let (reached, missed) =
@@ -84,6 +85,27 @@ pub trait Observer {
 
     /// The write of a line was refused.
     fn refused(&mut self, _line: usize, _refusal: &Refusal) {}
+
+    /// The engine has reported something, in the scan that it has yet to be shown after.
+    fn happened(&mut self, _event: Event) {}
+}
+
+impl<O: Observer> Observer for &mut O {
+    fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
+        O::scanned(self, now, engine)
+    }
+
+    fn ignored(&mut self, line: usize) {
+        O::ignored(self, line)
+    }
+
+    fn refused(&mut self, line: usize, refusal: &Refusal) {
+        O::refused(self, line, refusal)
+    }
+
+    fn happened(&mut self, event: Event) {
+        O::happened(self, event)
+    }
 }
 
 /// How many writes the `when` lines may make in one instant. A script that makes more never stops.
@@ -163,7 +185,7 @@ impl<'a> Run<'a> {
         while let Some(now) = self.next_instant().filter(|next| *next <= instant) {
             self.set_clock(now);
             if self.due == Some(now) {
-                self.engine.scan(now, &mut drop);
+                self.engine.scan(now, &mut |event| observer.happened(event));
                 self.observe(observer)?;
             } else if self.plant.next_move() == Some(now) {
                 self.move_reading(observer)?;
@@ -175,7 +197,7 @@ impl<'a> Run<'a> {
         }
         if self.endless_line.is_none() {
             self.set_clock(instant);
-            self.engine.catch_up(self.now, &mut drop);
+            self.engine.catch_up(self.now, &mut |event| observer.happened(event));
         }
         Ok(())
     }
@@ -211,7 +233,7 @@ impl<'a> Run<'a> {
     }
 
     fn move_reading(&mut self, observer: &mut impl Observer) -> io::Result<()> {
-        self.engine.catch_up(self.now, &mut drop);
+        self.engine.catch_up(self.now, &mut |event| observer.happened(event));
         let Some((line, reading, value)) = self.plant.take_move(&self.engine, &self.field) else {
             return Ok(());
         };
@@ -234,12 +256,12 @@ impl<'a> Run<'a> {
                 return self.send(write.line, &commands, observer);
             }
             Action::Restart => {
-                self.restart();
+                self.restart(observer);
                 None
             }
             Action::Link(device, true) => {
                 let writes = self.field.connect(device, program);
-                self.send_unseen(&writes);
+                self.send_unseen(&writes, observer);
                 None
             }
             Action::Link(device, false) => self.field.disconnect(device, &self.engine),
@@ -250,19 +272,19 @@ impl<'a> Run<'a> {
     }
 
     /// Nobody sees the engine until all is written again, as a restart takes no time.
-    fn restart(&mut self) {
-        self.engine.catch_up(self.now, &mut drop);
+    fn restart(&mut self, observer: &mut impl Observer) {
+        self.engine.catch_up(self.now, &mut |event| observer.happened(event));
         let restarted = self.engine.restarted();
         let killed = std::mem::replace(&mut self.engine, restarted);
-        self.engine.scan(self.now, &mut drop);
-        self.send_unseen(&self.field.rewrites(&self.simulation.program));
+        self.engine.scan(self.now, &mut |event| observer.happened(event));
+        self.send_unseen(&self.field.rewrites(&self.simulation.program), observer);
         self.engine.carry_script_timers(&killed);
     }
 
-    fn send_unseen(&mut self, writes: &[Vec<Command>]) {
+    fn send_unseen(&mut self, writes: &[Vec<Command>], observer: &mut impl Observer) {
         for commands in writes {
             // Only an output can be refused, if its mask has taken it back.
-            let _ = self.engine.write(self.now, commands, &mut drop);
+            let _ = self.engine.write(self.now, commands, &mut |event| observer.happened(event));
         }
     }
 
@@ -275,7 +297,7 @@ impl<'a> Run<'a> {
         if !commands.is_empty() && commands.iter().all(|&command| self.engine.ignores(command)) {
             observer.ignored(line);
         }
-        match self.engine.write(self.now, commands, &mut drop) {
+        match self.engine.write(self.now, commands, &mut |event| observer.happened(event)) {
             Ok(_) => self.observe(observer),
             Err(refusal) => {
                 observer.refused(line, &refusal);

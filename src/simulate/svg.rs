@@ -30,7 +30,7 @@ struct Plotter {
 pub fn draw(
     simulation: &Simulation<'_>,
     selection: &Selection,
-    tell: impl FnMut(Notice),
+    tell: impl FnMut(Notice) + Send,
     out: &mut impl Write,
 ) -> io::Result<()> {
     let program = &simulation.program;

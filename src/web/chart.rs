@@ -6,12 +6,11 @@ use serde_json::{Value, json};
 
 use super::routes::{Caller, Refused};
 use crate::config::Sort;
-use crate::engine::{
-    self, Chart, Command, DrumId, Engine, Measure, Order, Pattern, Purpose, Real, Step,
-};
+use crate::engine::{self, Chart, Command, DrumId, Measure, Order, Pattern, Purpose, Real, Step};
 use crate::map::edits;
 use crate::report::chart::Peg;
 use crate::report::{chart, wording};
+use crate::runtime::EngineGuard;
 
 pub async fn chart(
     Extension(caller): Extension<Caller>,
@@ -29,7 +28,7 @@ pub async fn chart(
         (
             steps,
             edits::of_drum(engine, id, guard.config().service.word_order),
-            driven(engine, id, chart),
+            driven(guard, id, chart),
         )
     });
     let (steps, edits, driven) = live.ok_or_else(Refused::overtaken)?;
@@ -55,13 +54,13 @@ pub async fn chart(
 }
 
 /// The inputs and readings that a device or a rung drives.
-fn driven<'a>(engine: &Engine, id: DrumId, chart: &'a Chart) -> Vec<&'a str> {
+fn driven<'a>(guard: &EngineGuard<'_>, id: DrumId, chart: &'a Chart) -> Vec<&'a str> {
     let inputs = chart.inputs.named().map(|(index, name)| (name, Order::Input(index, false)));
     let readings = chart.values_of(Purpose::Reading).iter().enumerate();
     let readings = readings.map(|(index, it)| (it.name.as_str(), Order::Reading(index, Real(0.0))));
     inputs
         .chain(readings)
-        .filter(|(_, order)| engine.ignores(Command::Drum(id, *order)))
+        .filter(|(_, order)| guard.ignores(Command::Drum(id, *order)))
         .map(|it| it.0)
         .collect()
 }

@@ -8,7 +8,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 use tracing::warn;
 
 use super::routes::{Caller, Refused};
@@ -21,6 +21,7 @@ use crate::report::status::{DrumStatus, Sample};
 use crate::report::wording;
 use crate::runtime::access::Peer;
 use crate::runtime::{Rejection, SaveTicket};
+use crate::simulate::rehearsal::SPEEDS;
 
 /// The drum after a command.
 #[derive(Serialize)]
@@ -107,6 +108,30 @@ pub async fn set(
     change.make(unit, assignment, REFUSED).await
 }
 
+#[derive(Deserialize)]
+struct SpeedBody {
+    speed: u32,
+}
+
+/// Changes the speed of a rehearsal.
+pub async fn speed(
+    Extension(caller): Extension<Caller>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<Json<Value>, Refused> {
+    caller.identify(&headers)?;
+    let speed = serde_json::from_slice(&body)
+        .ok()
+        .map(|SpeedBody { speed }| speed)
+        .filter(|it| SPEEDS.contains(it));
+    let why = || format!("the speed is a whole number from {} to {}", SPEEDS.start(), SPEEDS.end());
+    let speed = speed.ok_or_else(|| Refused(StatusCode::UNPROCESSABLE_ENTITY, why()))?;
+    match caller.controller.with(|guard| guard.set_speed(speed)) {
+        true => Ok(Json(json!({ "speed": speed }))),
+        false => Err(Refused(StatusCode::NOT_FOUND, "this is no rehearsal".into())),
+    }
+}
+
 impl DrumRequest {
     fn new(caller: Caller, drum: &str, headers: &HeaderMap) -> Result<Self, Refused> {
         let peer =
@@ -157,8 +182,7 @@ impl DrumRequest {
                 Assignment::Write(write) => guard.map(unit).write(&write)?,
             };
             let before = Sample::take(guard.engine(), *drum);
-            let is_lost =
-                !commands.is_empty() && commands.iter().all(|it| guard.engine().ignores(*it));
+            let is_lost = !commands.is_empty() && commands.iter().all(|it| guard.ignores(*it));
             let ticket = guard.write(peer, &commands)?;
             let after = Sample::take(guard.engine(), *drum);
             Ok(Some(Applied { commands, before, after, is_lost, ticket }))

@@ -54,7 +54,8 @@ pub async fn diagram(
     Path(drum): Path<String>,
     Query(frame): Query<DiagramQuery>,
 ) -> Result<Response, Refused> {
-    let until_ms = frame.until.unwrap_or_else(clock::now);
+    let now_ms = clock::millis(caller.controller.clock.wall());
+    let until_ms = frame.until.map_or(now_ms, |until| until.min(now_ms));
     let since_ms = until_ms.saturating_sub(1000 * i64::from(frame.seconds.min(LONGEST_DIAGRAM_S)));
     let zone =
         TimeZone::fixed(Offset::from_seconds(60 * i32::from(frame.offset)).unwrap_or(Offset::UTC));

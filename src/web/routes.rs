@@ -59,6 +59,7 @@ pub fn router() -> Router {
         .route("/api/drums/{name}/diagram", get(history::diagram))
         .route("/api/drums/{name}/set", post(command::set))
         .route("/api/drums/{name}/{action}", post(command::press))
+        .route("/api/speed", post(command::speed))
         .route("/metrics", get(metrics::metrics))
         .route("/healthz", get(health))
         .layer(middleware::from_fn(guard))

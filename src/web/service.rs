@@ -12,9 +12,11 @@ use crate::engine::{Change, Command, DeviceId, DrumId, Event, Link, LinkNews};
 use crate::report::status::Sample;
 use crate::report::wording;
 use crate::runtime::{Client, Controller, Record};
+use crate::simulate::rehearsal::Rehearsal;
 use crate::storage::history::clock;
 
 const MOST_CLIENTS_LISTED: usize = 50;
+const MOST_CHECKS_LISTED: usize = 200;
 
 pub async fn service(
     Extension(caller): Extension<Caller>,
@@ -41,6 +43,8 @@ pub async fn service(
         config.program.drums().map(|(id, _)| drum(controller, &config, id, role)).collect();
     Ok(Json(json!({
         "version": env!("CARGO_PKG_VERSION"),
+        "now_ms": clock::millis(controller.clock.wall()),
+        "rehearsal": controller.with(|guard| guard.rehearsal().map(rehearsal)),
         "read_only": peer.as_ref().err().map(|Refused(_, why)| why),
         "role": role.and_then(|role| role.name.as_deref()),
         "drums": drums.ok_or_else(Refused::overtaken)?,
@@ -79,6 +83,14 @@ fn drum(
         "out_of_range": status.out_of_range,
         "may": rights.map(|right| right.name()).collect::<Value>(),
     }))
+}
+
+fn rehearsal(rehearsal: &Rehearsal) -> Value {
+    json!({
+        "speed": rehearsal.speed(),
+        "played_ms": rehearsal.now().as_millis() as u64,
+        "checks": rehearsal.checks(MOST_CHECKS_LISTED),
+    })
 }
 
 fn devices(controller: &Controller, config: &Config) -> Option<Value> {

@@ -9,6 +9,7 @@ mod kills;
 mod network;
 mod packaging;
 mod protocol;
+mod rehearsal;
 mod reload;
 mod retention;
 mod revocation;

@@ -78,9 +78,8 @@ class Reader:
         self.stop()
         command = [*self.shell, f"exec {line}"]
         self.service = subprocess.Popen(command, cwd=self.folder, env=self.env)
-        eventually(
-            "it listens", lambda: self.attempt("drumd status --connect 127.0.0.1:5020").returncode == 0
-        )
+        port = 5021 if "demo config" in line else 5020
+        eventually("it listens", lambda: self.attempt(f"drumd status --connect 127.0.0.1:{port}").returncode == 0)
 
     def stop(self) -> None:
         if self.service:

@@ -26,7 +26,7 @@ impl TimeRange {
     }
 }
 
-/// Draws as much of `window` as lies within the history, with its times in `zone`.
+/// Draws `window` from where the history begins, with its times in `zone`.
 pub fn draw(
     reader: &History,
     window: &Window,
@@ -39,7 +39,7 @@ pub fn draw(
         |row| row.get(0),
     )?;
     let from_ms = window.since_ms.max(first.ok_or(HistoryError::Empty)?).max(0);
-    let to_ms = window.until_ms.min(clock::now());
+    let to_ms = window.until_ms;
     if from_ms >= to_ms {
         return Err(HistoryError::Absent("nothing was recorded at that time".into()));
     }

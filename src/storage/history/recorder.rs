@@ -12,6 +12,7 @@ use super::writer::{BEGAN, STOPPED, Writer};
 use super::{EventRow, HistoryError, Location, PendingRow, clock};
 use crate::config::HistorySettings;
 use crate::runtime::{Controller, Observation};
+use crate::simulate::rehearsal::Rehearsal;
 
 /// How often values are looked at.
 const SAMPLE: Duration = Duration::from_secs(1);
@@ -19,6 +20,8 @@ const SAMPLE: Duration = Duration::from_secs(1);
 const COMMIT: Duration = Duration::from_secs(2);
 /// How often old rows are dropped.
 const TIDY: Duration = Duration::from_secs(60);
+/// A rehearsal is looked at more often, up to this many times.
+const MOST_HASTE: u32 = 20;
 /// The most rows that wait for a disk that is failing.
 const MOST_PENDING: usize = 100_000;
 /// The most values that are read in one hold of the engine.
@@ -153,11 +156,16 @@ impl Recorder {
         else {
             return;
         };
-        self.next_sample = Instant::now() + SAMPLE;
+        self.next_sample = Instant::now() + SAMPLE / haste(&self.controller);
         let program = Arc::clone(&builder.program);
         for first in (0..builder.value_count()).step_by(VALUES_AT_ONCE) {
             self.controller.with_program(&program, |guard| {
-                builder.values(clock::now(), first..first + VALUES_AT_ONCE, guard.engine(), rows);
+                builder.values(
+                    clock::millis(self.controller.clock.wall()),
+                    first..first + VALUES_AT_ONCE,
+                    guard.engine(),
+                    rows,
+                );
             });
         }
     }
@@ -191,6 +199,9 @@ impl Recorder {
 
     /// The time, but for any step of the clock that is yet to be recorded.
     fn now(&self) -> i64 {
+        if self.controller.clock.is_rehearsal() {
+            return clock::millis(self.controller.clock.wall());
+        }
         self.controller.clock.now().as_millis() as i64 + self.clock_offset_ms
     }
 
@@ -209,7 +220,7 @@ impl Recorder {
 
     fn commit(&mut self) {
         let Some(settings) = self.settings else { return };
-        self.next_commit = Instant::now() + COMMIT;
+        self.next_commit = Instant::now() + COMMIT / haste(&self.controller);
         let mut outcome = self.write(settings);
         let own = outcome.as_ref().err().filter(|it| it.is_damage()).map(HistoryError::to_string);
         if let Some(damage) = self.controller.history.take_damage().or(own) {
@@ -316,4 +327,9 @@ fn time_asleep() -> i64 {
         .map(clock_gettime)
         .map(|it| it.tv_sec * 1000 + it.tv_nsec / 1_000_000);
     boot - awake
+}
+
+fn haste(controller: &Controller) -> u32 {
+    let speed = || controller.with(|guard| guard.rehearsal().map(Rehearsal::speed));
+    controller.clock.is_rehearsal().then(speed).flatten().unwrap_or(1).min(MOST_HASTE)
 }
