@@ -4,6 +4,8 @@ use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
 
+use clap::error::{ContextKind, ContextValue};
+
 use super::locate::File;
 use super::{
     demo, drive, get, history, init, map, probe, set, settings, simulate, status, test_output,
@@ -90,4 +92,26 @@ pub enum Task {
 
 fn step(text: &str) -> Result<String, &'static str> {
     if text.parse() == Ok(0_u16) { Err("steps are numbered from 1") } else { Ok(text.to_owned()) }
+}
+
+/// Words that people try, and the command that each means.
+const SYNONYMS: [(&str, &str); 7] = [
+    ("resume continue unpause go", "start"),
+    ("halt park abort", "stop"),
+    ("hold", "pause"),
+    ("acknowledge clear", "ack"),
+    ("next step advance", "jog"),
+    ("list ls show watch", "status"),
+    ("validate lint", "check"),
+];
+
+/// Has an error suggest the command that was meant. By spelling alone, `resume` is nearest to `reset`.
+pub fn with_hint(mut error: clap::Error) -> clap::Error {
+    if let Some(ContextValue::String(typed)) = error.get(ContextKind::InvalidSubcommand)
+        && let Some((_, meant)) =
+            SYNONYMS.iter().find(|(words, _)| words.split(' ').any(|it| it == typed))
+    {
+        error.insert(ContextKind::SuggestedSubcommand, ContextValue::String((*meant).into()));
+    }
+    error
 }

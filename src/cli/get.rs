@@ -27,7 +27,12 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
     let mut lines = String::new();
     let mut drums: HashMap<u8, DrumStatus> = HashMap::new();
     for name in &args.names {
-        let tag: Tag = remote.ask(&Question::Tag(name.clone()))?;
+        let tag: Tag = match remote.ask(&Question::Tag(name.clone())) {
+            Err(_) if !name.contains('.') && remote.drum(name).is_ok() => {
+                return Err(format!("`{name}` is a drum: give a tag such as `{name}.step`, or use `drumd status {name}`").into());
+            }
+            tag => tag?,
+        };
         let (_, value) = remote.read(&tag)?;
         lines += &format!("{} = {}\n", printable(&tag.name), printable(&value));
         let drum = match drums.entry(tag.unit) {

@@ -30,13 +30,15 @@ use clap::{CommandFactory, Parser};
 use self::args::{Cli, Task};
 use self::failure::Failure;
 use self::locate::Locator;
+use crate::config::syntax::name;
 use crate::config::{self, Config};
 use crate::daemon::{self, Origin};
 use crate::engine::Button;
 
 /// Runs the `drumd` program with this process's arguments.
 pub fn main() -> ExitCode {
-    let Cli { config, command } = Cli::parse();
+    let Cli { config, command } =
+        Cli::try_parse().unwrap_or_else(|error| args::with_hint(error).exit());
     let mut out = BufWriter::new(io::stdout());
     match run(command, Locator::new(config), &mut out).and_then(|()| Ok(out.flush()?)) {
         Ok(()) => ExitCode::SUCCESS,
@@ -49,6 +51,13 @@ fn run(command: Task, locator: Locator, out: &mut impl Write) -> Result<(), Fail
         Task::Demo(args) => demo::run(&args),
         Task::Run(file) => {
             let path = locator.or(file).require()?;
+            if let Some(word) = path.to_str().filter(|it| name::parse(it).is_ok() && !path.exists())
+            {
+                let why = format!(
+                    "there is no file `{word}`. `drumd run` runs the service: to start a drum, use `drumd start {word}`"
+                );
+                return Err(Failure::BadFile(why));
+            }
             Ok(daemon::run(Config::load(&path)?, Origin::File(path), drop)?)
         }
         Task::Check(file) => check::run(&locator.or(file), out),

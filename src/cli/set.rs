@@ -9,7 +9,7 @@ use super::remote::{Connect, Remote};
 use super::status;
 use crate::config::syntax::printable;
 use crate::map::Access;
-use crate::map::tag::Tag;
+use crate::map::tag::{Tag, Type};
 use crate::map::writes::ModbusWrite;
 use crate::modbus::query::{Question, Writes};
 use crate::report::wording;
@@ -37,9 +37,9 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
         None => None,
     };
 
-    let (_, old) = remote.read(&tag)?;
+    let (_, old) = read(&mut remote, &tag)?;
     remote.write(tag.unit, &writes)?;
-    let (cells, new) = remote.read(&tag)?;
+    let (cells, new) = read(&mut remote, &tag)?;
     if tag.access != Access::Write {
         writeln!(out, "{}", printable(&format!("{}: {old} -> {new}", tag.name)))?;
     }
@@ -50,6 +50,15 @@ pub fn run(args: &Args, locator: &Locator, out: &mut impl Write) -> Result<(), F
 
     let is_driven = old == new && writes.first().is_some_and(|write| is_lost(write, &tag, &cells));
     args.strict.judge(blocked.as_deref().or(is_driven.then_some(wording::DRIVEN)))
+}
+
+/// What is at a tag, and that as text. A recipe's number has its name too.
+fn read(remote: &mut Remote, tag: &Tag) -> Result<(Vec<u16>, String), Failure> {
+    let (cells, mut text) = remote.read(tag)?;
+    if tag.kind == Type::Uint16 && tag.name.ends_with(".recipe") {
+        text.extend(remote.status(tag.unit)?.selected_recipe.map(|name| format!(" ({name})")));
+    }
+    Ok((cells, text))
 }
 
 /// Whether a tag reads other than what was written to it.

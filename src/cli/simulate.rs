@@ -67,7 +67,12 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
         TraceFormat::Svg => svg::draw(&simulation, &selection, notice, out),
     }?;
     out.flush()?;
-    notices.conclude()
+    notices.conclude()?;
+    if script.has_checks() && matches!(args.format, TraceFormat::Table) {
+        let checks = wording::count(script.invariants.len() + script.expectations.len(), "check");
+        to_stderr(format_args!("The script's {checks} passed.\n"));
+    }
+    Ok(())
 }
 
 /// Reads a script, and shows its warnings.

@@ -3,6 +3,8 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
+use jiff::tz::TimeZone;
+
 use super::failure::Failure;
 use super::locate::{File, Locator};
 use super::remote::{Connect, Remote};
@@ -11,6 +13,9 @@ use crate::report::status::{Bits, DrumStatus, Overview};
 use crate::report::table::Table;
 use crate::report::table::TerminalJson;
 use crate::report::wording;
+use crate::storage::history::clock;
+
+const HALF_A_DAY_MS: u64 = 12 * 3_600_000;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -69,7 +74,7 @@ fn table(drums: &[DrumStatus]) -> String {
     table.row(["drum", "unit", "step", "time", "cycles", "outputs on", "state"]);
     let mut details = String::new();
     for drum in drums {
-        details.extend(self::details(drum).map(|text| format!("{}: {text}\n", drum.name)));
+        details.extend(self::details(drum).iter().map(|text| format!("{}: {text}\n", drum.name)));
         let step = format!("{}/{} {}{}", drum.step, drum.steps, drum.step_name, pass(drum));
         table.row([
             &drum.name,
@@ -77,15 +82,37 @@ fn table(drums: &[DrumStatus]) -> String {
             &step,
             &progress(drum),
             &drum.cycles.to_string(),
-            &list(&drum.outputs),
+            &list(&drum.outputs, &drum.undelivered),
             &state(drum),
         ]);
     }
     format!("{table}{details}")
 }
 
-/// A drum's flags and values, and what cannot be relied on, if there is any of that.
-pub fn details(drum: &DrumStatus) -> Option<String> {
+/// Lines about a drum: its values, what is behind its state, and when its cycle ends.
+pub fn details(drum: &DrumStatus) -> Vec<String> {
+    let waited = drum.dwell_ms.saturating_sub(drum.elapsed_ms) / 1000 * 1000;
+    let is_held_back = drum.waiting && drum.remaining_ms > 0 && waited > 0;
+    let waited =
+        is_held_back.then(|| format!("its time has stood for {}", wording::millis(waited)));
+    let lines = values(drum)
+        .into_iter()
+        .chain(drum.because.iter().cloned())
+        .chain(waited)
+        .chain(ending(drum));
+    lines.map(|line| printable(&line)).collect()
+}
+
+fn ending(drum: &DrumStatus) -> Option<String> {
+    let left = drum.cycle_remaining_ms.filter(|left| *left >= 1000)? / 1000 * 1000;
+    let form = if left < HALF_A_DAY_MS { "%T" } else { "%F %R" };
+    let at = clock::show(drum.ends_at_ms?, form, &TimeZone::system());
+    let doubt = if drum.may_wait { " or later" } else { "" };
+    Some(format!("the cycle ends in {}, at {at}{doubt}", clock::span(left as i64)))
+}
+
+/// Its flags and values, and what cannot be relied on, if there is any of that.
+fn values(drum: &DrumStatus) -> Option<String> {
     let mut parts =
         Vec::from_iter(drum.recipe.as_ref().map(|recipe| match &drum.selected_recipe {
             Some(next) if next != recipe => {
@@ -100,9 +127,9 @@ pub fn details(drum: &DrumStatus) -> Option<String> {
         parts.extend((!names.is_empty()).then(|| format!("{what}: {}", names.join(" "))));
     }
     if !drum.flags.is_empty() {
-        parts.push(format!("flags on: {}", list(&drum.flags)));
+        parts.push(format!("flags on: {}", list(&drum.flags, &drum.unknown)));
     }
-    (!parts.is_empty()).then(|| printable(&parts.join(", ")))
+    (!parts.is_empty()).then(|| parts.join(", "))
 }
 
 fn pass(drum: &DrumStatus) -> String {
@@ -132,10 +159,13 @@ pub fn progress(drum: &DrumStatus) -> String {
     }
 }
 
-/// The names of the bits that are on.
-pub fn list(bits: &Bits) -> String {
-    let names: Vec<&str> =
-        bits.iter().filter(|(_, on)| **on).map(|(name, _)| name.as_str()).collect();
+/// The names of the bits that are on. One of the `unsure` may be, and has a `?`.
+pub fn list(bits: &Bits, unsure: &[String]) -> String {
+    let shown = |(name, on): (&String, &bool)| match unsure.contains(name) {
+        true => Some(format!("{name}?")),
+        false => on.then(|| name.clone()),
+    };
+    let names: Vec<String> = bits.iter().filter_map(shown).collect();
     if names.is_empty() { "-".into() } else { names.join(" ") }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustix::process::{self, Signal};
 use rustix::termios::{self, LocalModes, OptionalActions, SpecialCodeIndex, Termios};
-use unicode_width::UnicodeWidthChar;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::failure::{Failure, to_stderr};
 use super::locate::Locator;
@@ -115,10 +115,26 @@ fn with_chart(remote: &mut Remote, drum: &DrumStatus, most: usize) -> Result<Str
         "░".repeat(BAR - done),
         status::progress(drum),
         drum.cycles,
-        status::list(&drum.outputs),
-        status::list(&drum.inputs),
-        status::details(drum).map(|text| format!("  {text}\n")).unwrap_or_default(),
+        status::list(&drum.outputs, &drum.undelivered),
+        status::list(&drum.inputs, &drum.unknown),
+        status::details(drum).iter().map(|text| wrapped(text)).collect::<String>(),
     ))
+}
+
+/// Indented lines that fit the terminal. A line that was cut could lose the word "unknown".
+fn wrapped(text: &str) -> String {
+    let width = Screen::measure().map_or(usize::MAX, |screen| screen.width);
+    let mut lines = vec![String::from(" ")];
+    for part in text.split_inclusive(", ").map(str::trim_end) {
+        match lines
+            .last_mut()
+            .filter(|line| line.len() == 1 || line.width() + part.width() + 1 < width)
+        {
+            Some(line) => *line += &format!(" {part}"),
+            None => lines.push(format!("  {part}")),
+        }
+    }
+    lines.join("\n") + "\n"
 }
 
 const CTRL_C: u8 = 3;

@@ -28,14 +28,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-#[cfg(test)]
-pub use self::command::Cause;
 pub use self::command::{
-    Button, Change, Coil, Command, ErrorKind, Event, LinkNews, Order, Refusal, StepVisit,
+    Button, Cause, Change, Coil, Command, ErrorKind, Event, LinkNews, Order, Refusal, StepVisit,
 };
 use self::devices::{LinkState, Links};
 use self::drum::Drum;
 pub use self::drum::earliest;
+pub use self::drum::forecast::Forecast;
 #[cfg(test)]
 pub use self::drum::inhibit::{IGNORED_INHIBIT, Inhibit};
 pub use self::drum::reasons::{BlockedReason, Reasons};

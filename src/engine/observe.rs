@@ -10,6 +10,7 @@ use super::drum::settings::Settings;
 use super::drum::status::{Link, Status};
 use super::logic::reader::{Reader, Segment};
 use super::logic::terms::{Explainer, Tense};
+use super::memory::image::Usage;
 use super::memory::image::View;
 use super::memory::plc;
 use super::memory::store::{Watch, Word};
@@ -18,6 +19,7 @@ use super::program::formula::{Purpose, Source};
 use super::program::trace::TraceSort;
 use super::program::{DeviceId, DrumId, Program};
 use super::{Engine, Phase, Revision, earliest};
+use super::{Forecast, StepNumber};
 
 impl Engine {
     /// The program that it runs.
@@ -98,14 +100,31 @@ impl Engine {
 
     /// Why a drum stands.
     pub fn reasons(&self, id: DrumId) -> Reasons {
-        let explainer = Explainer {
+        let explainer = self.explainer();
+        let context = ExplainContext { settings: self.settings(id), links: &self.links, explainer };
+        self.drums[id.index()].reasons(context, self.sense(id))
+    }
+
+    fn explainer(&self) -> Explainer<'_> {
+        Explainer {
             program: &self.program,
             timers: &self.timers,
             reader: self.reader(),
             tense: Tense::Present,
-        };
-        let context = ExplainContext { settings: self.settings(id), links: &self.links, explainer };
-        self.drums[id.index()].reasons(context, self.sense(id))
+        }
+    }
+
+    /// The terms that make a condition true, or else those that it lacks, with their values.
+    pub fn explain(&self, condition: &Condition) -> String {
+        let mut text = String::new();
+        // Writing to a `String` cannot fail.
+        let _ = self.explainer().explain(condition, &mut text);
+        text
+    }
+
+    /// Whether Stop or Pause has been pressed since a drum last had a new start.
+    pub fn was_stopped(&self, id: DrumId) -> bool {
+        self.drums[id.index()].was_stopped()
     }
 
     /// What set off a drum's latest fault, even if that has been cleared.
@@ -116,6 +135,32 @@ impl Engine {
     /// The step time that is still to come in a drum's cycle, unless it has no end or does not fit.
     pub fn cycle_remaining_ms(&self, id: DrumId) -> Option<u32> {
         self.drums[id.index()].cycle_remaining_ms(self.settings(id), self.reader())
+    }
+
+    /// How long the rest of a drum's cycle should take, if it has an end.
+    pub fn forecast(&self, id: DrumId) -> Option<Forecast> {
+        self.drums[id.index()].forecast(self.settings(id), self.reader())
+    }
+
+    /// For each of a drum's set points, the corners of its line ahead, in milliseconds from now.
+    pub fn plan(&self, id: DrumId) -> Vec<Vec<(u64, f64)>> {
+        self.drums[id.index()].plan(self.settings(id), self.reader())
+    }
+
+    /// For each of a drum's set points, where it will stand by the end of the step.
+    pub fn setpoint_goals(&self, id: DrumId) -> Vec<Option<f64>> {
+        let drum = &self.drums[id.index()];
+        let goals = drum.setpoint_goals(self.settings(id), self.reader());
+        let setpoints = self.program.chart(id).values_of(Purpose::Setpoint).iter().zip(goals);
+        setpoints
+            .map(|(it, goal)| if drum.is_running() { Some(goal) } else { self.number(it.source) })
+            .collect()
+    }
+
+    /// Whether advancing would now pass over a step because of its `skip_when`.
+    pub fn is_skipped(&self, id: DrumId, step: StepNumber) -> bool {
+        self.reader()
+            .holds(Usage::Skip, self.program.chart(id).step(step).options().skip_when.as_ref())
     }
 
     /// Whether some drum has a fault.

@@ -5,7 +5,7 @@ mod docs;
 mod drum_read;
 mod drum_write;
 pub mod edits;
-mod layout;
+pub mod layout;
 mod memory;
 pub mod naming;
 pub mod tag;

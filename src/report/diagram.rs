@@ -1,12 +1,14 @@
 //! Timing diagrams of a simulation or of the history: recording each signal as finely as a drawing
 //! can show it, and drawing them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::time::Duration;
 
+use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
+use super::wording;
 use crate::config::syntax::printable;
 use crate::engine::TraceSort;
 
@@ -24,7 +26,8 @@ pub fn spacing(length: Duration) -> Duration {
 }
 
 /// How a lane is drawn.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Style {
     Input,
     /// A flag, or Complete.
@@ -64,6 +67,9 @@ struct Stretch {
 pub struct Lane {
     pub label: String,
     pub style: Style,
+    /// Curves of one unit share a plot.
+    pub unit: String,
+    pub decimals: u8,
     /// The least and the most of a curve, in words.
     pub(super) scale: String,
     stretches: Vec<Stretch>,
@@ -72,7 +78,15 @@ pub struct Lane {
 
 impl Lane {
     pub fn new(label: String, style: Style) -> Self {
-        Self { label, style, scale: String::new(), stretches: Vec::new(), curve: Curve::default() }
+        Self {
+            label,
+            style,
+            unit: String::new(),
+            decimals: 0,
+            scale: String::new(),
+            stretches: Vec::new(),
+            curve: Curve::default(),
+        }
     }
 
     /// A bit or a step is `value` from `x` on.
@@ -97,8 +111,11 @@ impl Lane {
         self.curve.record(x, value, heading);
     }
 
-    /// Labels a finished curve with its least and its most, as `show` words them.
-    pub fn label_scale(&mut self, show: impl Fn(f64) -> String) {
+    /// Gives a finished curve its unit, and labels it with its least and its most.
+    pub fn label_scale(&mut self, unit: &str, decimals: u8) {
+        self.unit = unit.into();
+        self.decimals = decimals;
+        let show = |number: f64| wording::with_unit(number, decimals, unit);
         self.scale = match range(&self.corners()) {
             Some((low, high)) if high > low => format!("{} to {}", show(low), show(high)),
             Some((level, _)) => show(level),
@@ -106,7 +123,15 @@ impl Lane {
         };
     }
 
-    pub(super) fn is_drawn(&self) -> bool {
+    /// Each corner of a curve, or the start of each stretch of any other lane.
+    pub fn points(&self) -> Vec<(f64, Option<f64>)> {
+        match self.style {
+            Style::Curve => self.corners().iter().map(|it| (it.x, it.value)).collect(),
+            _ => self.stretches.iter().map(|it| (it.x, it.value.map(f64::from))).collect(),
+        }
+    }
+
+    pub fn is_drawn(&self) -> bool {
         self.style != Style::Alarm || self.stretches.iter().any(|stretch| stretch.value != Some(0))
     }
 
@@ -128,7 +153,7 @@ pub struct Corner {
     pub value: Option<f64>,
 }
 
-/// The most corners that one pixel keeps. Beyond them, it keeps only its extremes and its last.
+/// The most corners that one pixel keeps. Beyond them, it keeps only its first, its extremes and its last.
 const MOST_IN_A_PIXEL: usize = 16;
 
 /// A line through its corners.
@@ -170,15 +195,17 @@ impl Curve {
     }
 
     fn thin(&mut self, x: f64) {
-        let crowd = self.corners.iter().rev().take_while(|corner| x - corner.x < 1.0).count();
-        if crowd > MOST_IN_A_PIXEL {
-            let crowd = self.corners.split_off(self.corners.len() - crowd);
-            let range = range(&crowd)
-                .map(|(low, high)| [low, high].map(|it| Corner { x, value: Some(it) }));
-            self.corners
-                .extend(crowd.first().copied().into_iter().chain(range.into_iter().flatten()));
-            self.corners.extend(crowd.last());
+        let pixel = x.floor();
+        let Some(first) = self.corners.len().checked_sub(MOST_IN_A_PIXEL + 1) else { return };
+        if self.corners[first].x < pixel {
+            return;
         }
+        let crowd = self.corners.split_off(self.corners.partition_point(|it| it.x < pixel));
+        let extremes = range(&crowd).into_iter().flat_map(<[f64; 2]>::from);
+        let extremes =
+            extremes.filter_map(|value| crowd.iter().position(|it| it.value == Some(value)));
+        let kept: BTreeSet<usize> = extremes.chain([0, crowd.len() - 1]).collect();
+        self.corners.extend(kept.into_iter().map(|index| crowd[index]));
     }
 
     /// Its corners, with one more at `end`.
@@ -199,8 +226,13 @@ const MARGIN: f64 = 28.0;
 const LANE: f64 = 26.0;
 /// How far a signal rises when it is on.
 const SWING: f64 = 15.0;
-/// How far a number rises from its least to its most.
-const CURVE: f64 = 56.0;
+/// The height of a plot of numbers.
+const PLOT: f64 = 132.0;
+/// The room that the labels of its scale need, in characters.
+const SCALE_WIDTH: usize = 7;
+/// The colour and the dashes of each curve in a plot. The dashes tell them apart in black and white.
+const PENS: [(&str, &str); 4] =
+    [("#0b5cad", "none"), ("#1b222b", "6 3"), ("#7a3db8", "2 2"), ("#0a7468", "8 3 2 3")];
 /// The room above each drum's lanes, for its name.
 const TITLE: f64 = 44.0;
 /// The room below them, for the times.
@@ -226,11 +258,26 @@ pub struct DrumPlot {
 
 impl DrumPlot {
     fn drawn_lanes(&self) -> impl Iterator<Item = &Lane> {
-        self.lanes.iter().filter(|lane| lane.is_drawn())
+        self.lanes.iter().filter(|lane| lane.is_drawn() && lane.style != Style::Curve)
+    }
+
+    /// Its curves, a plot at a time. One with no unit has a plot to itself.
+    fn plots(&self) -> Vec<Vec<&Lane>> {
+        let mut plots: Vec<Vec<&Lane>> = Vec::new();
+        for lane in self.lanes.iter().filter(|lane| lane.style == Style::Curve) {
+            let has_room =
+                |plot: &&mut Vec<&Lane>| plot[0].unit == lane.unit && plot.len() < PENS.len();
+            match plots.iter_mut().find(has_room).filter(|_| !lane.unit.is_empty()) {
+                Some(plot) => plot.push(lane),
+                None => plots.push(vec![lane]),
+            }
+        }
+        plots
     }
 
     fn height(&self) -> f64 {
-        TITLE + self.drawn_lanes().map(lane_height).sum::<f64>() + 2.0 * GAP + AXIS
+        let plots = self.plots().len() as f64 * (LANE + PLOT + GAP);
+        TITLE + self.drawn_lanes().count() as f64 * LANE + plots + 2.0 * GAP + AXIS
     }
 }
 
@@ -246,7 +293,8 @@ pub struct Axis {
 /// Writes the diagram as SVG.
 pub fn draw(panels: &[DrumPlot], axis: &Axis, out: &mut impl Write) -> io::Result<()> {
     let labels = panels.iter().flat_map(DrumPlot::drawn_lanes).map(|lane| lane.label.width());
-    let left = MARGIN + CHARACTER * labels.max().unwrap_or(0) as f64;
+    let scales = panels.iter().flat_map(DrumPlot::plots).map(|_| SCALE_WIDTH);
+    let left = MARGIN + CHARACTER * labels.chain(scales).max().unwrap_or(0) as f64;
     let width = (left + WIDTH + MARGIN).ceil();
     let height: f64 = panels.iter().map(DrumPlot::height).sum();
     writeln!(
@@ -265,10 +313,6 @@ pub fn draw(panels: &[DrumPlot], axis: &Axis, out: &mut impl Write) -> io::Resul
         top += panel.height();
     }
     writeln!(out, "</svg>")
-}
-
-fn lane_height(lane: &Lane) -> f64 {
-    if lane.style == Style::Curve { CURVE + LANE - SWING } else { LANE }
 }
 
 fn draw_panel(panel: &DrumPlot, axis: &Axis, out: &mut impl Write) -> io::Result<()> {
@@ -292,8 +336,7 @@ fn draw_panel(panel: &DrumPlot, axis: &Axis, out: &mut impl Write) -> io::Result
     for lane in panel.drawn_lanes() {
         let is_first_output =
             lane.style == Style::Output && !std::mem::replace(&mut has_had_output, true);
-        base += lane_height(lane)
-            + if lane.style == Style::Steps || is_first_output { GAP } else { 0.0 };
+        base += LANE + if lane.style == Style::Steps || is_first_output { GAP } else { 0.0 };
         writeln!(
             out,
             r#"<text class="label" x="-10" y="{}">{}</text>"#,
@@ -306,8 +349,12 @@ fn draw_panel(panel: &DrumPlot, axis: &Axis, out: &mut impl Write) -> io::Result
             Style::Alarm => wave(lane, "alarm", base, out),
             Style::Output => wave(lane, "output", base, out),
             Style::Steps => steps(panel, lane, base, bottom, out),
-            Style::Curve => curve(lane, base, out),
+            Style::Curve => Ok(()),
         }?;
+    }
+    for curves in panel.plots() {
+        base += LANE + PLOT + GAP;
+        plot(&curves, base, out)?;
     }
     for &(from, to, why) in &axis.voids {
         let block = rectangle("edge", (from, to.max(from + 1.0)), TITLE, bottom - TITLE + 4.0);
@@ -349,26 +396,61 @@ fn wave(lane: &Lane, class: &str, base: f64, out: &mut impl Write) -> io::Result
     writeln!(out, r#"<path class="wave" d="{path}"/>"#)
 }
 
-/// Draws a number between its least and its most, which it labels.
-fn curve(lane: &Lane, base: f64, out: &mut impl Write) -> io::Result<()> {
-    let corners = lane.corners();
-    let Some((low, high)) = range(&corners) else { return Ok(()) };
-    let y =
-        |value: f64| if high > low { base - CURVE * (value - low) / (high - low) } else { base };
-    for run in corners.split(|corner| corner.value.is_none()).filter(|run| !run.is_empty()) {
-        let point =
-            |corner: &Corner| format!("{:.1} {:.1}", corner.x, y(corner.value.unwrap_or(low)));
-        let line = run.iter().map(point).collect::<Vec<_>>().join("L");
-        let from = run[0].x;
-        let to = run[run.len() - 1].x;
+/// Round numbers from `low` or below to `high` or above, with the decimals that they need.
+fn scale(low: f64, high: f64) -> (Vec<f64>, usize) {
+    let least_part = if high > low { (high - low) / 5.0 } else { low.abs().max(1.0) / 10.0 };
+    let power = 10_f64.powf(least_part.log10().floor());
+    let part = [1.0, 2.0, 5.0]
+        .map(|it| it * power)
+        .into_iter()
+        .find(|it| *it >= least_part)
+        .unwrap_or(10.0 * power);
+    let first = (low / part).floor();
+    let count = ((high / part).ceil() - first).clamp(1.0, 7.0) as u8;
+    (
+        (0..=count).map(|index| (first + f64::from(index)) * part + 0.0).collect(),
+        (-part.log10().floor()).max(0.0) as usize,
+    )
+}
+
+/// Draws some curves on one scale, under a legend that gives the least and the most of each.
+fn plot(curves: &[&Lane], base: f64, out: &mut impl Write) -> io::Result<()> {
+    let all: Vec<Corner> = curves.iter().flat_map(|lane| lane.corners()).collect();
+    let (low, high) = range(&all).unwrap_or((0.0, 1.0));
+    let (ticks, decimals) = scale(low, high);
+    let y = |value: f64| base - PLOT * (value - ticks[0]) / (ticks[ticks.len() - 1] - ticks[0]);
+    for &tick in &ticks {
+        let y = y(tick);
         writeln!(
             out,
-            r#"<path class="input" opacity=".6" d="M{from:.1} {base}L{line}L{to:.1} {base}"/>"#
+            r#"<path class="grid" d="M-4 {y:.1}H{WIDTH}"/><text class="soft label" x="-8" y="{:.1}">{tick:.decimals$}</text>"#,
+            y + 4.0
         )?;
-        writeln!(out, r#"<path class="wave" d="M{line}"/>"#)?;
     }
-    let scale = escape(&lane.scale);
-    writeln!(out, r#"<text class="soft" x="6" y="{}">{scale}</text>"#, base - CURVE + 6.0)
+    let mut x = 0.0;
+    let line = base - PLOT - 10.0;
+    for (lane, (colour, dashes)) in curves.iter().zip(PENS) {
+        let mut path = format!("M{x:.1} {}h22", line - 4.0);
+        for run in
+            lane.corners().split(|corner| corner.value.is_none()).filter(|run| !run.is_empty())
+        {
+            let point =
+                |corner: &Corner| format!("{:.1} {:.1}", corner.x, y(corner.value.unwrap_or(low)));
+            path += &format!("M{}", run.iter().map(point).collect::<Vec<_>>().join("L"));
+        }
+        writeln!(
+            out,
+            r#"<path fill="none" stroke="{colour}" stroke-width="1.6" stroke-dasharray="{dashes}" d="{path}"/>"#
+        )?;
+        let [label, scale] = [&lane.label, &lane.scale].map(|text| escape(text));
+        writeln!(
+            out,
+            r#"<text x="{:.1}" y="{line}">{label}<tspan class="soft" dx="6">{scale}</tspan></text>"#,
+            x + 28.0
+        )?;
+        x += 48.0 + CHARACTER * (lane.label.width() + lane.scale.width()) as f64;
+    }
+    Ok(())
 }
 
 fn steps(

@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::wording::{self, figure, millis, on_off, value};
 use crate::engine::{
-    Button, Change, Chart, Coil, Command, Event, LinkNews, Measure, Order, Program, Purpose, Real,
-    StepVisit, figures, plc,
+    Button, Cause, Change, Chart, Coil, Command, Event, LinkNews, Measure, Order, Program, Purpose,
+    Real, StepVisit, figures, plc,
 };
 
 /// An event, which displays as a phrase that leaves out its drum's name.
@@ -62,7 +62,12 @@ impl fmt::Display for Described<'_> {
             }
             Event::Drum(drum, change) => match change {
                 Change::Stepped(step, cause) => {
-                    write!(f, "step {}, by {}", program.chart(drum).step_label(step), cause.name())
+                    write!(f, "on to step {}", program.chart(drum).step_label(step))?;
+                    // "By time" would seem to tell of this step, and not of the one before.
+                    match cause {
+                        Cause::Time | Cause::Event => Ok(()),
+                        _ => write!(f, ", by {}", cause.name()),
+                    }
                 }
                 Change::Left(StepVisit { step, dwell_ms, cause, .. }) => {
                     let step = program.chart(drum).step_label(step);

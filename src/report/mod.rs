@@ -3,6 +3,7 @@
 pub mod chart;
 pub mod diagram;
 mod events;
+pub mod preview;
 pub mod status;
 pub mod table;
 pub mod wording;

@@ -9,8 +9,8 @@ use serde_json::json;
 use super::{chart, wording};
 use crate::config::syntax::name;
 use crate::engine::{
-    Chart, DeviceId, DrumId, Engine, Mode, Pattern, Program, Purpose, Reasons, Signal, Source,
-    Status, Value, Wiring,
+    Chart, DeviceId, DrumId, Engine, Flag, Forecast, Mode, Pattern, Program, Purpose, Reasons,
+    Signal, Source, Status, Value, Wiring,
 };
 
 /// All that the document needs of the engine. It is copied under the lock, and put into words after it.
@@ -22,18 +22,57 @@ pub struct Sample {
     pub values: Vec<Option<f64>>,
     /// The devices that it uses, and that are offline or have never been read.
     pub silent: Vec<DeviceId>,
+    /// What is behind each flag that `reasons` name.
+    pub flags: Vec<String>,
+    pub forecast: Option<Forecast>,
 }
 
 impl Sample {
     pub fn take(engine: &Engine, id: DrumId) -> Self {
+        Self { forecast: engine.forecast(id), ..Self::without_forecast(engine, id) }
+    }
+
+    /// A forecast walks the whole chart, which is too slow for every drum in one hold of the engine.
+    pub fn without_forecast(engine: &Engine, id: DrumId) -> Self {
+        let reasons = engine.reasons(id);
         let devices = engine.program().chart(id).devices.iter().copied();
         Self {
             status: engine.status(id),
-            reasons: engine.reasons(id),
+            flags: open_flags(engine, engine.program().chart(id), &reasons),
+            reasons,
+            forecast: None,
             values: engine.values(id),
             silent: devices.filter(|device| engine.is_silent(*device)).collect(),
         }
     }
+}
+
+/// The most flags that are opened for one drum.
+const MOST_OPENED: usize = 4;
+
+/// The terms and values of each flag that `reasons` name, and of each flag that those name in turn.
+fn open_flags(engine: &Engine, chart: &Chart, reasons: &Reasons) -> Vec<String> {
+    let Reasons { lacks, held_by, stopped_by, reset_by, faulted_by, .. } = reasons;
+    let mut opened: Vec<(&Flag, String)> = Vec::new();
+    while opened.len() < MOST_OPENED {
+        let texts = [lacks, held_by, stopped_by, reset_by, faulted_by]
+            .into_iter()
+            .chain(opened.iter().map(|it| &it.1));
+        let mut words =
+            texts.flat_map(|text| text.split(|c: char| !name::is_name_char(c) && c != '.'));
+        let is_new = |flag: &&Flag| flag.is_plain() && opened.iter().all(|it| it.0.bit != flag.bit);
+        let named = |word: &str| {
+            chart.flags.iter().filter(is_new).find(|it| it.name.eq_ignore_ascii_case(word))
+        };
+        let Some(flag) = words.find_map(named) else { break };
+        drop(words);
+        opened.push((flag, engine.explain(&flag.set)));
+    }
+    let sentence = |(flag, terms): (&Flag, String)| {
+        let verb = if engine.level(Signal::Bit(flag.bit)) { "is on by" } else { "needs" };
+        format!("{} {verb} {terms}", flag.name)
+    };
+    opened.into_iter().map(sentence).collect()
 }
 
 /// The JSON of `/api/drums` and `status --json`.
@@ -55,6 +94,7 @@ pub struct DrumStatus {
     pub kind: String,
     pub state: String,
     pub why: String,
+    pub because: Vec<String>,
     pub advice: String,
     pub first_out: Option<String>,
     pub testing: Option<String>,
@@ -76,6 +116,9 @@ pub struct DrumStatus {
     pub elapsed_ms: u32,
     pub remaining_ms: u32,
     pub dwell_ms: u32,
+    pub cycle_remaining_ms: Option<u64>,
+    pub may_wait: bool,
+    pub ends_at_ms: Option<i64>,
     pub cycles: u32,
     pub pass: u16,
     pub flags: Bits,
@@ -116,6 +159,7 @@ impl DrumStatus {
             kind: chart.kind.name().into(),
             state: status.state().name().into(),
             why: wording::why(status, reasons, chart, program),
+            because: sample.flags.clone(),
             advice: wording::advice(status, reasons),
             first_out: Some(reasons.first_out.clone()).filter(|text| !text.is_empty()),
             testing: status.testing.map(|output| chart.outputs.label(output)),
@@ -139,6 +183,9 @@ impl DrumStatus {
             elapsed_ms: status.elapsed_ms,
             remaining_ms: status.remaining_ms,
             dwell_ms: status.dwell_ms,
+            cycle_remaining_ms: sample.forecast.map(|it| it.remaining_ms),
+            may_wait: sample.forecast.is_some_and(|it| it.may_wait),
+            ends_at_ms: None,
             cycles: status.cycles,
             pass: status.pass,
             flags: bits(chart.flags.iter().map(|flag| flag.name.clone()).enumerate(), status.flags),

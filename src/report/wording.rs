@@ -12,6 +12,9 @@ use crate::engine::{
 /// Why a write did nothing.
 pub const DRIVEN: &str = "a device, a rung or a drum drives it";
 
+/// Why a drum stands that nothing keeps stopped.
+pub const PARKED: &str = "parked until a new start";
+
 /// "on" or "off".
 pub fn on_off(on: bool) -> &'static str {
     if on { "on" } else { "off" }
@@ -20,6 +23,22 @@ pub fn on_off(on: bool) -> &'static str {
 /// "1 rung", "2 rungs".
 pub fn count(count: usize, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+/// "a, b and c".
+pub fn list(names: &[&str]) -> String {
+    match names {
+        [others @ .., last] if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}
+
+/// "60,000".
+pub fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
 }
 
 /// Milliseconds as a duration: "1m30s".
@@ -38,6 +57,11 @@ pub fn value(value: Option<&Value>, number: Option<f64>) -> String {
     value.map_or("unknown".into(), |value| figures::number(value, number).to_string())
 }
 
+/// The same, for a number of which only its decimals and its unit are known.
+pub fn with_unit(number: f64, decimals: u8, unit: &str) -> String {
+    format!("{number:.*} {unit}", usize::from(decimals)).trim_end().into()
+}
+
 /// A value for programs: a bare number with all its digits, or nothing.
 pub fn figure(value: Option<&Value>, number: Option<f64>) -> String {
     value.zip(number).map(|(value, number)| value.exported(number).to_string()).unwrap_or_default()
@@ -53,7 +77,7 @@ pub fn why(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program)
             Some("the cycle is done: Run begins the next".into())
         }
         None if !reasons.stopped_by.is_empty() => Some(format!("parked by {}", reasons.stopped_by)),
-        None => status.parked.then(|| "parked until a new start".into()),
+        None => status.parked.then(|| PARKED.into()),
     };
     let test = status.testing.map(|output| {
         let blocked = if status.outputs.is_on(output) { "" } else { ", which off_when keeps off" };

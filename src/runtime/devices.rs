@@ -1,7 +1,7 @@
 //! What passes between the engine and each device's task: outputs one way, and inputs and the
 //! device's health the other.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -99,11 +99,26 @@ impl Port {
                 }),
             );
             let Some(coding) = block.coding else { continue };
-            for (reading, registers) in
-                block.readings.iter().zip(cells.chunks(coding.register_count()))
-            {
-                let value = Real(coding.decode(registers).1.unwrap_or(f64::NAN));
-                commands.extend(reading.map(|source| Command::Measure(source, value)));
+            let samples =
+                block.readings.iter().zip(cells.chunks(coding.register_count())).enumerate();
+            for (index, (source, registers)) in samples {
+                let Some(source) = *source else { continue };
+                let (raw, value) = coding.decode(registers);
+                if value.is_none()
+                    && let Some(reading) = self.program.value(source)
+                {
+                    let place = block.table.place(block.at, index, block.coding);
+                    let text = format!(
+                        "device {} gave {} the raw value {raw}, at {place}",
+                        self.device.name, reading.name
+                    );
+                    controller.device_errors.note_invalid(
+                        self.program.device(self.id),
+                        &reading.name,
+                        text,
+                    );
+                }
+                commands.push(Command::Measure(source, Real(value.unwrap_or(f64::NAN))));
             }
         }
         self.report(controller, |engine| {
@@ -163,20 +178,41 @@ impl Port {
 
 /// The latest error of each device that has one. It outlives a reload, as the connection does.
 #[derive(Debug, Default)]
-pub struct DeviceErrors(Mutex<HashMap<String, String>>);
+pub struct DeviceErrors {
+    errors: Mutex<HashMap<String, String>>,
+    /// For each device, the last invalid sample of each reading, in words.
+    invalid: Mutex<HashMap<String, BTreeMap<String, String>>>,
+}
 
 impl DeviceErrors {
     /// Notes a device's error, or that it has none.
     pub fn set(&self, device: &Wiring, error: Option<String>) {
-        let mut device_errors = self.0.lock();
+        let mut device_errors = self.errors.lock();
         match error {
             Some(error) => device_errors.insert(device.identity.clone(), error),
             None => device_errors.remove(&device.identity),
         };
     }
 
+    fn note_invalid(&self, device: &Wiring, reading: &str, text: String) {
+        self.invalid
+            .lock()
+            .entry(device.identity.clone())
+            .or_default()
+            .insert(reading.into(), text);
+    }
+
+    /// The last invalid sample of each reading that has had one, by the reading's name.
+    pub fn invalid_samples(&self, device: &Wiring) -> BTreeMap<String, String> {
+        self.invalid.lock().get(&device.identity).cloned().unwrap_or_default()
+    }
+
     /// Why a device is not online.
     pub fn of(&self, device: &Wiring) -> String {
-        self.0.lock().get(&device.identity).cloned().unwrap_or("it has not answered yet".into())
+        self.errors
+            .lock()
+            .get(&device.identity)
+            .cloned()
+            .unwrap_or("it has not answered yet".into())
     }
 }

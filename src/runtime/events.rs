@@ -9,13 +9,15 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tracing::{debug, info, trace, warn};
 
 use super::history::HistoryQueue;
 use super::stats::Stats;
-use crate::engine::{Change, Command, Engine, Event, Order, Program};
+use crate::engine::{Button, Change, Chart, Command, DrumId, Engine, Event, Order, Program};
 use crate::report::wording::Described;
 
 /// How many events the page can show, beside those of faults that still stand.
@@ -38,11 +40,36 @@ pub struct Events {
     due: Notify,
     /// Oldest first.
     recent: Mutex<VecDeque<Record>>,
+    /// When the service started, on the local clock.
+    started: String,
+    /// The drums that came back parked, though nobody had stopped them, and that nobody has worked since.
+    parked_by_restart: Mutex<HashSet<String>>,
 }
 
 impl Events {
-    pub(super) fn new(history: Arc<HistoryQueue>) -> Self {
-        Self { history, untold: Mutex::default(), due: Notify::new(), recent: Mutex::default() }
+    /// `engine` has taken up its saved state, and has yet to scan.
+    pub(super) fn new(history: Arc<HistoryQueue>, engine: &Engine) -> Self {
+        let is_by_restart = |id: DrumId| {
+            let status = engine.status(id);
+            status.parked && status.fault.is_none() && !engine.was_stopped(id)
+        };
+        let parked = engine.program().drums().filter(|(id, _)| is_by_restart(*id));
+        let parked: HashSet<String> = parked.map(|(_, chart)| chart.key.clone()).collect();
+        let now =
+            || Timestamp::now().to_zoned_datetime(TimeZone::system()).strftime("%F %R").to_string();
+        Self {
+            history,
+            untold: Mutex::default(),
+            due: Notify::new(),
+            recent: Mutex::default(),
+            started: if parked.is_empty() { String::new() } else { now() },
+            parked_by_restart: Mutex::new(parked),
+        }
+    }
+
+    /// When the service restarted, if that is why a drum is parked.
+    pub fn restart_that_parked(&self, chart: &Chart) -> Option<&str> {
+        self.parked_by_restart.lock().contains(&chart.key).then_some(&self.started)
     }
 
     /// The most recent events, oldest first.
@@ -92,6 +119,10 @@ impl Events {
                 Event::Drum(_, Change::Stalled(_)) => stats.stalls.increment(),
                 Event::Drum(_, Change::Faulted(fault, _)) => {
                     stats.faults[fault as usize - 1].increment()
+                }
+                Event::Drum(id, Change::Unparked | Change::Cleared)
+                | Event::Applied(Command::Drum(id, Order::Press(Button::Stop))) => {
+                    self.parked_by_restart.lock().remove(&engine.program().chart(id).key);
                 }
                 _ => {}
             }

@@ -21,6 +21,7 @@ use std::sync::Arc;
 use std::thread::ThreadId;
 use std::time::{Duration, Instant};
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
 use tokio::sync::watch;
 use tracing::warn;
@@ -37,9 +38,12 @@ pub use self::stats::{Histogram, Stats, Tally};
 pub use self::storage::{Backlog, Storage};
 use crate::config::Config;
 use crate::config::syntax::printable;
-use crate::engine::{Change, Command, Conflict, DrumId, Engine, Event, Note, Program, Refusal};
+use crate::engine::{
+    Change, Command, Conflict, DrumId, Engine, Event, Fault, Note, Program, Refusal,
+};
 use crate::map::{Map, Unit, Units};
 use crate::report::status::{DrumStatus, Sample};
+use crate::report::wording;
 use crate::simulate::rehearsal::Rehearsal;
 
 /// A rehearsal that cannot keep up falls behind, and holds the lock for no longer than this.
@@ -173,6 +177,7 @@ impl Controller {
         let engine = engine.into();
         let clock = Clock::new(matches!(engine, Machine::Rehearsed(_)))?;
         let history: Arc<HistoryQueue> = Arc::default();
+        let events = Events::new(Arc::clone(&history), &engine);
         history.note_file(&config, &clock);
         let (core, ports) = Core::new(Loaded::new(config, engine));
         let controller = Self {
@@ -183,7 +188,7 @@ impl Controller {
             clock,
             storage,
             clients: Clients::default(),
-            events: Events::new(Arc::clone(&history)),
+            events,
             history,
             device_errors: DeviceErrors::default(),
             stats: Stats::default(),
@@ -252,9 +257,33 @@ impl Controller {
     /// The status document for a sample of one drum.
     pub fn status(&self, sample: &Sample, program: &Program, id: DrumId) -> DrumStatus {
         let storage_failing = self.storage.is_failing(self.clock.now());
-        DrumStatus::new(sample, program.chart(id), program, storage_failing, |device| {
+        let chart = program.chart(id);
+        let mut status = DrumStatus::new(sample, chart, program, storage_failing, |device| {
             self.device_errors.of(device)
-        })
+        });
+        if let Some(time) = status.parked.then(|| self.events.restart_that_parked(chart)).flatten()
+        {
+            let why = format!("parked since the service restarted at {time}, until a new start");
+            status.why = status.why.replacen(wording::PARKED, &why, 1);
+        }
+        if sample.status.lacks_reading || sample.status.fault == Some(Fault::Reading) {
+            let is_named = |reading: &str| {
+                [&sample.reasons.valueless, &sample.reasons.first_out]
+                    .iter()
+                    .any(|it| it.split(' ').any(|word| word == reading))
+            };
+            let devices = chart.devices.iter().filter(|id| !sample.silent.contains(id));
+            let samples =
+                devices.flat_map(|id| self.device_errors.invalid_samples(program.device(*id)));
+            status
+                .because
+                .extend(samples.filter(|(reading, _)| is_named(reading)).map(|(_, text)| text));
+        }
+        let ends =
+            |left: u64| self.clock.wall().checked_add(Duration::from_millis(left))?.try_into().ok();
+        let ends: Option<Timestamp> =
+            status.cycle_remaining_ms.filter(|_| status.running).and_then(ends);
+        DrumStatus { ends_at_ms: ends.map(Timestamp::as_millisecond), ..status }
     }
 
     /// Whether the scan loop is running. Scans that requests cause do not count.

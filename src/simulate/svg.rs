@@ -7,9 +7,8 @@ use super::trace::Selection;
 use super::{Notice, Observer, Simulation};
 use crate::config::syntax::duration;
 use crate::config::syntax::parser::Term;
-use crate::engine::{Coil, DrumId, Engine, Program, Signal, Trace, TraceSort};
+use crate::engine::{Coil, DrumId, Engine, Measure, Program, Signal, Trace, TraceSort};
 use crate::report::diagram::{self, Axis, Corner, DrumPlot, Lane, Style};
-use crate::report::wording;
 
 /// What a lane shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,8 +49,11 @@ pub fn draw(
 fn panel(program: &Program, id: DrumId, lanes: Vec<(Subject, Lane)>) -> DrumPlot {
     let chart = program.chart(id);
     let finish = |(subject, mut lane): (Subject, Lane)| {
-        if let Subject::Signal(Signal::Value(source)) = subject {
-            lane.label_scale(|number| wording::value(program.value(source), Some(number)));
+        if let Subject::Signal(Signal::Value(source)) = subject
+            && let Some(value) = program.value(source)
+        {
+            let unit = if value.measure == Measure::Duration { "ms" } else { &value.unit };
+            lane.label_scale(unit, value.decimals);
         }
         lane
     };

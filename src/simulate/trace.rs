@@ -9,7 +9,9 @@ use super::Observer;
 use crate::config::Scope;
 use crate::config::syntax::parser::Term;
 use crate::config::syntax::printable;
-use crate::engine::{Chart, DrumId, Engine, Mode, Pattern, Program, Reasons, Status, StepNumber};
+use crate::engine::{
+    Change, Chart, DrumId, Engine, Event, Mode, Pattern, Program, Reasons, Status, StepNumber,
+};
 use crate::report::{table, wording};
 
 /// The least width of a column of `--show`.
@@ -90,6 +92,8 @@ pub struct TextTrace<'a, W> {
     changes: Changes<'a, Status>,
     /// Each drum with no devices, so that a hold is not put down to one that is online.
     unwired: Vec<Chart>,
+    /// The drums that have entered a step since the last scan.
+    entered: Vec<DrumId>,
 }
 
 /// A step, as `2 Fill`.
@@ -142,12 +146,27 @@ impl<'a, W: Write> TextTrace<'a, W> {
         writeln!(out, "{}", table::line(&header, &widths))?;
         let unwire = |chart: &Chart| Chart { devices: Vec::new(), ..chart.clone() };
         let unwired = program.charts.iter().map(unwire).collect();
-        Ok(Self { out, widths, changes: Changes::new(selection, program), unwired })
+        Ok(Self {
+            out,
+            widths,
+            changes: Changes::new(selection, program),
+            unwired,
+            entered: Vec::new(),
+        })
     }
 }
 
 impl<W: Write> Observer for TextTrace<'_, W> {
+    fn happened(&mut self, event: Event) {
+        if let Event::Drum(id, Change::Stepped(..)) = event {
+            self.entered.push(id);
+        }
+    }
     fn scanned(&mut self, now: Duration, engine: &Engine) -> io::Result<()> {
+        // A step that enters itself again changes nothing that a row shows. A cycle's end has its own row.
+        for id in self.entered.drain(..).filter(|id| !engine.status(*id).complete) {
+            self.changes.drums[id.index()] = None;
+        }
         for (id, status) in self.changes.take(engine, Status::place_and_reason) {
             let chart = &self.unwired[id.index()];
             // One row covers the whole of a wait, in which the terms that are lacking may change. So

@@ -220,6 +220,33 @@ fn keep_drops_old_rows() {
 }
 
 #[test]
+fn thinned_curve_keeps_its_peaks() {
+    let folder = Folder::new();
+    let temp = series("temp", TraceSort::Value);
+    let value = |at_ms: i64| match at_ms {
+        12_345 => 999.0,
+        23_456 => -999.0,
+        _ => (at_ms % 7) as f64,
+    };
+    let mut rows = (0..30_000)
+        .map(|at_ms| PendingRow::Sample(at_ms, Arc::clone(&temp), Some(value(at_ms))))
+        .collect();
+    Writer::open(&folder.1)
+        .unwrap()
+        .append(&mut rows, HistorySettings { max_size: 9_000_000, ..SMALL })
+        .unwrap();
+    let span = diagram::TimeRange { from_ms: 0, to_ms: 30_000 };
+    let points = diagram::lanes(&History::open(&folder.1).unwrap(), "d", span, |_| true).unwrap()
+        [0]
+    .points();
+    assert!(points.len() < 15_000);
+    for (at_ms, peak) in [(12_345, 999.0), (23_456, -999.0)] {
+        let (x, _) = points.iter().find(|(_, value)| *value == Some(peak)).unwrap();
+        assert!((span.time(*x) - at_ms).abs() < 100, "{peak} is at {}", span.time(*x));
+    }
+}
+
+#[test]
 fn cycles_list_their_steps() {
     let folder = Folder::new();
     let mut rows: Vec<PendingRow> = Vec::new();

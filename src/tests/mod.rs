@@ -11,6 +11,7 @@ mod faults;
 mod flags;
 mod followers;
 mod forecast;
+mod foresight;
 mod guards;
 mod history;
 mod hostile;

@@ -5,8 +5,11 @@ use axum::{Extension, Json};
 use serde_json::{Value, json};
 
 use super::routes::{Caller, Refused};
+use crate::config::Config;
 use crate::config::Sort;
-use crate::engine::{self, Chart, Command, DrumId, Measure, Order, Pattern, Purpose, Real, Step};
+use crate::engine::{
+    self, Chart, Command, DrumId, Measure, Order, Pattern, Purpose, Real, Step, StepNumber,
+};
 use crate::map::edits;
 use crate::report::chart::Peg;
 use crate::report::{chart, wording};
@@ -25,13 +28,17 @@ pub async fn chart(
             .numbered_steps()
             .map(|(it, _)| (settings.time_ms(it), settings.mask(it)))
             .collect();
+        let numbers = chart.numbered_steps().map(|(it, _)| it);
+        let skipped: Vec<u16> =
+            numbers.filter(|it| engine.is_skipped(id, *it)).map(StepNumber::get).collect();
         (
             steps,
             edits::of_drum(engine, id, guard.config().service.word_order),
             driven(guard, id, chart),
+            skipped,
         )
     });
-    let (steps, edits, driven) = live.ok_or_else(Refused::overtaken)?;
+    let (steps, edits, driven, skipped) = live.ok_or_else(Refused::overtaken)?;
     let labels = chart.output_labels();
     let steps = chart
         .steps
@@ -49,6 +56,9 @@ pub async fn chart(
         "driven": driven,
         "edits": edits.into_iter().map(|edit| (edit.name, edit.file)).collect::<Value>(),
         "logic": chart::logic(chart),
+        "ranges": chart::values(chart),
+        "wiring": wiring(&caller.controller.config(), chart),
+        "skipped": skipped,
         "steps": steps.collect::<Value>(),
     })))
 }
@@ -63,6 +73,23 @@ fn driven<'a>(guard: &EngineGuard<'_>, id: DrumId, chart: &'a Chart) -> Vec<&'a 
         .filter(|(_, order)| guard.ignores(Command::Drum(id, *order)))
         .map(|it| it.0)
         .collect()
+}
+
+/// Each wire of the devices that a drum uses: the device, the address, the direction and the name.
+fn wiring(config: &Config, chart: &Chart) -> Vec<[String; 4]> {
+    let mut wires = Vec::new();
+    for device in chart.devices.iter().filter_map(|id| config.devices.get(id.index())) {
+        let reads = device.reads.iter().map(|it| (it.table, it.at, it.coding, &it.names, "read"));
+        let writes =
+            device.writes.iter().map(|it| (it.table, it.at, it.registers(), &it.names, "write"));
+        for (table, at, coding, names, way) in reads.chain(writes) {
+            let named = names.iter().enumerate().filter(|(_, name)| !name.is_empty());
+            wires.extend(named.map(|(index, name)| {
+                [device.name.clone(), table.place(at, index, coding), way.into(), name.clone()]
+            }));
+        }
+    }
+    wires
 }
 
 fn value(value: &engine::Value) -> Value {

@@ -1,9 +1,10 @@
 //! The routes that change something.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use axum::extract::Path;
+use axum::extract::{Path, Query};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
@@ -14,13 +15,14 @@ use tracing::warn;
 use super::routes::{Caller, Refused};
 use crate::config::syntax::printable;
 use crate::config::{Scope, WordOrder};
-use crate::engine::{Button, Command, DrumId, Order, Program};
+use crate::engine::{Button, Command, DrumId, Order, Program, Refusal, Status};
 use crate::map::naming::{self, Assignment, TagLookup};
 use crate::map::{Unit, tags};
 use crate::report::status::{DrumStatus, Sample};
-use crate::report::wording;
+use crate::report::{preview, wording};
 use crate::runtime::access::Peer;
-use crate::runtime::{Rejection, SaveTicket};
+use crate::runtime::threads::offload;
+use crate::runtime::{EngineGuard, Rejection, SaveTicket};
 use crate::simulate::rehearsal::SPEEDS;
 
 /// The drum after a command.
@@ -40,6 +42,16 @@ struct SetBody {
     value: Value,
 }
 
+/// How the page sends a command that it asks about first.
+#[derive(Deserialize)]
+pub struct Asking {
+    /// Say what it would do, and do nothing.
+    #[serde(default)]
+    preview: bool,
+    /// Do it only if the drum is still where that preview found it.
+    from: Option<String>,
+}
+
 /// What came of a request that was applied.
 struct Applied {
     commands: Vec<Command>,
@@ -56,14 +68,16 @@ struct DrumRequest {
     peer: Peer,
     program: Arc<Program>,
     drum: DrumId,
+    asking: Asking,
 }
 
 pub async fn press(
     Extension(caller): Extension<Caller>,
     Path((drum, action)): Path<(String, String)>,
+    Query(asking): Query<Asking>,
     headers: HeaderMap,
 ) -> Result<Response, Refused> {
-    let change = DrumRequest::new(caller, &drum, &headers)?;
+    let change = DrumRequest::new(caller, &drum, asking, &headers)?;
     let is_named =
         |button: &Button| action == button.name() || (action == "run" && *button == Button::Run);
     let unknown = || {
@@ -88,11 +102,12 @@ pub async fn press(
 pub async fn set(
     Extension(caller): Extension<Caller>,
     Path(drum): Path<String>,
+    Query(asking): Query<Asking>,
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<Response, Refused> {
     const REFUSED: StatusCode = StatusCode::UNPROCESSABLE_ENTITY;
-    let change = DrumRequest::new(caller, &drum, &headers)?;
+    let change = DrumRequest::new(caller, &drum, asking, &headers)?;
     let SetBody { name, value } = serde_json::from_slice(&body).map_err(|_| {
         Refused(REFUSED, r#"send JSON such as {"name": "time.3", "value": "45s"}"#.into())
     })?;
@@ -133,11 +148,16 @@ pub async fn speed(
 }
 
 impl DrumRequest {
-    fn new(caller: Caller, drum: &str, headers: &HeaderMap) -> Result<Self, Refused> {
+    fn new(
+        caller: Caller,
+        drum: &str,
+        asking: Asking,
+        headers: &HeaderMap,
+    ) -> Result<Self, Refused> {
         let peer =
             caller.identify(headers).inspect_err(|Refused(_, why)| log_refusal(&caller, why))?;
         let (program, drum) = caller.find(drum)?;
-        Ok(Self { caller, peer, program, drum })
+        Ok(Self { caller, peer, program, drum, asking })
     }
 
     /// What a name stands for: something of the drum's, with or without its name, or else memory.
@@ -164,6 +184,26 @@ impl DrumRequest {
         )
     }
 
+    /// Says what it would do. Only the copying holds the engine.
+    async fn preview(
+        &self,
+        unit: Unit,
+        assignment: Assignment,
+        refused: StatusCode,
+    ) -> Result<Response, Refused> {
+        let drum = self.drum;
+        let copy = self.caller.controller.with_program(&self.program, |guard| {
+            (commands(assignment, unit, guard), guard.engine().clone(), place(guard, drum))
+        });
+        let (commands, engine, from) = copy.ok_or_else(Refused::overtaken)?;
+        let tried = offload("preview", move || preview::of(engine, drum, &commands?)).await;
+        let tried =
+            tried.map_err(|error| Refused(StatusCode::SERVICE_UNAVAILABLE, error.to_string()))?;
+        let preview = tried.map_err(|refusal| Refused(refused, refusal.reason))?;
+        Ok(Json(json!({ "text": preview.text, "must_ask": preview.must_ask, "from": from }))
+            .into_response())
+    }
+
     /// Makes it. If the drum refuses, the reply has the status `refused`.
     async fn make(
         &self,
@@ -171,24 +211,28 @@ impl DrumRequest {
         assignment: Assignment,
         refused: StatusCode,
     ) -> Result<Response, Refused> {
-        let Self { caller, peer, program, drum } = self;
+        let Self { caller, peer, program, drum, asking } = self;
+        if asking.preview {
+            return self.preview(unit, assignment, refused).await;
+        }
         let controller = &caller.controller;
         let outcome = controller.with(|guard| {
             if !Arc::ptr_eq(guard.engine().program(), program) {
-                return Ok(None);
+                return Ok(Err(Refused::overtaken()));
             }
-            let commands = match assignment {
-                Assignment::Commands(commands) => commands,
-                Assignment::Write(write) => guard.map(unit).write(&write)?,
-            };
+            if asking.from.as_ref().is_some_and(|from| *from != place(guard, *drum)) {
+                let why = "the drum has moved on since the question, so nothing was done";
+                return Ok(Err(Refused(StatusCode::CONFLICT, why.into())));
+            }
+            let commands = self::commands(assignment, unit, guard)?;
             let before = Sample::take(guard.engine(), *drum);
             let is_lost = !commands.is_empty() && commands.iter().all(|it| guard.ignores(*it));
             let ticket = guard.write(peer, &commands)?;
             let after = Sample::take(guard.engine(), *drum);
-            Ok(Some(Applied { commands, before, after, is_lost, ticket }))
+            Ok(Ok(Applied { commands, before, after, is_lost, ticket }))
         });
         let Applied { commands, before, after, is_lost, ticket } = match outcome {
-            Ok(made) => made.ok_or_else(Refused::overtaken)?,
+            Ok(made) => made?,
             Err(Rejection::Refused(refusal)) => return Err(Refused(refused, refusal.reason)),
             Err(Rejection::Forbidden(forbidden)) => {
                 log_refusal(caller, &forbidden.to_string());
@@ -206,6 +250,26 @@ impl DrumRequest {
         Ok(Json(CommandReply { drum: controller.status(&after, program, *drum), ignored })
             .into_response())
     }
+}
+
+fn commands(
+    assignment: Assignment,
+    unit: Unit,
+    guard: &EngineGuard<'_>,
+) -> Result<Vec<Command>, Refusal> {
+    match assignment {
+        Assignment::Commands(commands) => Ok(commands),
+        Assignment::Write(write) => guard.map(unit).write(&write),
+    }
+}
+
+/// A word that changes whenever a drum moves, starts or stops, and with each reload.
+fn place(guard: &EngineGuard<'_>, drum: DrumId) -> String {
+    let Status { step, mode, parked, fault, .. } = guard.engine().status(drum);
+    let mut hasher = DefaultHasher::new();
+    (Arc::as_ptr(guard.config()), guard.moves(drum), step, mode.is_running(), parked, fault)
+        .hash(&mut hasher);
+    format!("{:x}", hasher.finish())
 }
 
 fn log_refusal(caller: &Caller, why: &str) {

@@ -42,13 +42,28 @@ pub struct PlantSample {
 }
 
 impl PlantSample {
+    /// Every drum at one instant. Their forecasts come a moment later, one hold of the engine each.
     pub fn take(controller: &Controller) -> Self {
+        let mut plant = Self::without_forecasts(controller);
+        for ((id, _), sample) in plant.config.program.drums().zip(&mut plant.drums) {
+            sample.forecast = controller
+                .with_program(&plant.config.program, |guard| guard.engine().forecast(id))
+                .flatten();
+        }
+        plant
+    }
+
+    pub fn without_forecasts(controller: &Controller) -> Self {
         controller.with(|guard| {
             let engine = guard.engine();
             let config = Arc::clone(guard.config());
             let devices = (0..config.devices.len()).map(DeviceId::new);
             Self {
-                drums: config.program.drums().map(|(id, _)| Sample::take(engine, id)).collect(),
+                drums: config
+                    .program
+                    .drums()
+                    .map(|(id, _)| Sample::without_forecast(engine, id))
+                    .collect(),
                 links: devices.map(|device| engine.link(device)).collect(),
                 storage_failing: guard.storage_failing(),
                 config,

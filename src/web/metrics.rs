@@ -14,7 +14,7 @@ use crate::runtime::{Controller, Histogram, Tally};
 
 pub async fn metrics(Extension(caller): Extension<Caller>) -> impl IntoResponse {
     let mut text = Exposition::default();
-    let plant = PlantSample::take(&caller.controller);
+    let plant = PlantSample::without_forecasts(&caller.controller);
     drums(&mut text, &plant);
     service(&mut text, &plant, &caller.controller);
     ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text.0)

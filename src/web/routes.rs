@@ -41,8 +41,23 @@ pub fn router() -> Router {
         ("/page.css", "text/css; charset=utf-8", include_str!("page/page.css")),
     ];
     let scripts = scripts![
-        "commands", "dom", "editor", "grid", "history", "link", "manual", "now", "overview",
-        "page", "side", "state", "words"
+        "alert",
+        "commands",
+        "dom",
+        "editor",
+        "grid",
+        "history",
+        "link",
+        "manual",
+        "now",
+        "overview",
+        "page",
+        "paper",
+        "plot",
+        "rehearsal",
+        "side",
+        "state",
+        "words"
     ];
     let mut router = Router::new();
     for (path, kind, text) in documents.into_iter().chain(scripts) {
@@ -57,6 +72,7 @@ pub fn router() -> Router {
         .route("/api/drums/{name}/chart", get(chart::chart))
         .route("/api/drums/{name}/history", get(history::summary))
         .route("/api/drums/{name}/diagram", get(history::diagram))
+        .route("/api/drums/{name}/lanes", get(history::lanes))
         .route("/api/drums/{name}/set", post(command::set))
         .route("/api/drums/{name}/{action}", post(command::press))
         .route("/api/speed", post(command::speed))

@@ -8,14 +8,16 @@ use serde_json::{Value, json};
 
 use super::routes::{Caller, Refused};
 use crate::config::{Config, Role};
-use crate::engine::{Change, Command, DeviceId, DrumId, Event, Link, LinkNews};
+use crate::engine::{self, Change, Command, DeviceId, DrumId, Event, Link, LinkNews, Purpose};
 use crate::report::status::Sample;
-use crate::report::wording;
+
 use crate::runtime::{Client, Controller, Record};
 use crate::simulate::rehearsal::Rehearsal;
 use crate::storage::history::clock;
 
 const MOST_CLIENTS_LISTED: usize = 50;
+/// How many values a drum has on its card.
+const MOST_READINGS: usize = 4;
 const MOST_CHECKS_LISTED: usize = 200;
 
 pub async fn service(
@@ -68,18 +70,29 @@ fn drum(
 ) -> Option<Value> {
     let program = &config.program;
     let chart = program.chart(id);
-    let Sample { status, reasons, .. } =
-        controller.with_program(program, |guard| Sample::take(guard.engine(), id))?;
+    let sample = controller.with_program(program, |guard| Sample::take(guard.engine(), id))?;
+    let status = controller.status(&sample, program, id);
+    let is_live = |value: &engine::Value| {
+        matches!(value.source.purpose(), Purpose::Reading | Purpose::Setpoint)
+    };
+    let readings = chart.values.iter().zip(&status.value_texts).filter(|(value, _)| is_live(value));
     let rights = role
         .into_iter()
         .flat_map(|role| role.may.iter().filter(move |right| role.allows(**right, Some(id))));
     Some(json!({
         "name": chart.name,
-        "state": status.state().name(),
-        "why": wording::why(&status, &reasons, chart, program),
-        "step": status.step.get(),
-        "step_name": chart.step(status.step).name,
-        "steps": chart.steps.len(),
+        "state": status.state,
+        "why": status.why,
+        "step": status.step,
+        "step_name": status.step_name,
+        "steps": status.steps,
+        "elapsed_ms": status.elapsed_ms,
+        "remaining_ms": status.remaining_ms,
+        "dwell_ms": status.dwell_ms,
+        "cycle_remaining_ms": status.cycle_remaining_ms,
+        "may_wait": status.may_wait,
+        "ends_at_ms": status.ends_at_ms,
+        "readings": readings.map(|(_, text)| text.as_str()).take(MOST_READINGS).collect::<Value>(),
         "out_of_range": status.out_of_range,
         "may": rights.map(|right| right.name()).collect::<Value>(),
     }))

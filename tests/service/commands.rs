@@ -170,6 +170,40 @@ fn demo_runs_and_leaves_nothing() {
 }
 
 #[test]
+fn wrong_commands_get_the_right_hint() {
+    let service = Service::start(
+        &STILL.replace("unit = 1", "recipes = [{ name = 'light' }, { name = 'heavy' }]"),
+    );
+    let site = &service.site;
+    assert!(site.run("resume wash").2.contains("'start'"));
+    assert!(site.run("run wash").2.contains("use `drumd start wash`"));
+    assert!(service.drive(site, "get wash").2.contains("use `drumd status wash`"));
+    assert!(
+        service
+            .drive(site, "set wash.recipe heavy")
+            .1
+            .starts_with("wash.recipe: 1 (light) -> 2 (heavy)")
+    );
+    site.write("script", "always wash.step.1\n1s expect !wash.running");
+    assert_eq!(site.run("simulate --script script").2, "The script's 2 checks passed.\n");
+}
+
+#[test]
+fn restart_is_named_until_someone_acts() {
+    let mut service = Service::start(STILL);
+    service.client().set_coil(at::JOG_BUTTON, true);
+    service.stop(Signal::TERM);
+    let service = service.site.start();
+    assert!(
+        service
+            .drive(&service.site, "status")
+            .1
+            .contains("parked since the service restarted at 20")
+    );
+    assert!(service.drive(&service.site, "stop wash").1.ends_with("parked until a new start\n"));
+}
+
+#[test]
 fn half_edited_file_can_stop_a_drum() {
     let service = Service::start(STILL);
     let listen = format!("modbus.listen = '{}'\n", service.address);

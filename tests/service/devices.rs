@@ -445,13 +445,26 @@ fn probe_names_the_byte_order() {
 }
 
 #[test]
+fn invalid_reading_names_its_wire() {
+    let module = Module::start();
+    module.state().input[0] = 0x8000;
+    let file = meter(&module, "type = 'int16', valid = [0, 999]")
+        .replace("time = '1h'", "event = 'total > 5'");
+    let service = Service::start(&file);
+    let says = || service.drive(&service.site, "status").1;
+    eventually("status has it", || {
+        says().contains("device meter gave total the raw value -32768, at input 0 int16")
+    });
+}
+
+#[test]
 fn uint32_keeps_every_digit() {
     let module = Module::start();
     module.state().input[..2].copy_from_slice(&[0x075B, 0xCD15]);
     let service = Service::start(&meter(&module, "type = 'uint32'"));
     service.await_log("device is online");
     for command in ["get d.total", "status --json"] {
-        let (_, out, _) = service.site.run(&format!("{command} --connect {}", service.address));
+        let (_, out, _) = service.drive(&service.site, command);
         assert!(out.contains("123456789"), "{out}");
     }
 }

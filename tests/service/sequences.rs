@@ -38,7 +38,7 @@ fn kill_keeps_the_pass() {
     assert_eq!(drive("start wash"), "wash: step 2 of 3 (Rinse), pass 3: running\n");
     let status = drive("status");
     assert!(
-        status.contains("pump dose") && status.ends_with("wash: rinses 3, flags on: both\n"),
+        status.contains("pump dose") && status.contains("wash: rinses 3, flags on: both\n"),
         "{status}"
     );
     drive("set wash.rinses 70000");

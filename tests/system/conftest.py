@@ -19,9 +19,11 @@ def start(tmp_path: Path) -> Iterator[Callable[..., Service]]:
     """Starts drumd on the text of a file, or else its demo. An empty variable is left unset."""
     with ExitStack() as stack:
 
-        def start(config: str | None, under: Sequence[str] = (), **env: str) -> Service:
+        def start(config: str | None, under: Sequence[str] = (), words: str = "", **env: str) -> Service:
             (tmp_path / "drumd.toml").write_text(config or "")
-            service = Service(tmp_path, [*under, PROGRAM, "run" if config else "demo"], env)
+            service = Service(
+                tmp_path, [*under, PROGRAM, *(words or ("run" if config else "demo")).split()], env
+            )
             stack.callback(service.kill)
             return service
 

@@ -58,9 +58,10 @@ class Service:
             "DRUMD_WEB__LISTEN": "127.0.0.1:0",
         }
         chosen = {name: value for name, value in (defaults | env).items() if value}
-        with self._log.open("w") as log:
+        self.printed = folder / "printed"
+        with self._log.open("w") as log, self.printed.open("w") as out:
             self.process = subprocess.Popen(
-                command, cwd=folder, env=chosen, stdout=subprocess.DEVNULL, stderr=log, start_new_session=True
+                command, cwd=folder, env=chosen, stdout=out, stderr=log, start_new_session=True
             )
         try:
             eventually("drumd listens", lambda: self._has_ended() or self.logged("listening for HTTP"))

@@ -76,7 +76,12 @@ def test_the_manuals_restore_works_after_a_kill(start, tmp_path):
 
     def follow(lines):
         lines = lines.replace("sudo ", "").replace("systemctl", "true").replace("-C /", "-C .")
-        run("sh", "-ec", lines.replace("etc/drumd var/lib/drumd", "state").replace("/var/lib/drumd", "state"), cwd=tmp_path)
+        run(
+            "sh",
+            "-ec",
+            lines.replace("etc/drumd var/lib/drumd", "state").replace("/var/lib/drumd", "state"),
+            cwd=tmp_path,
+        )
 
     jog_and_stop(start(FILE))
     follow(backup)

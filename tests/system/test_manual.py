@@ -34,6 +34,7 @@ GIVEN = {
 SERVED = ["docs/history.md", "docs/http.md", "docs/tls.md", "docs/values.md"]
 # Blocks that need more than a folder, and what runs them.
 ELSEWHERE = {
+    ("docs/alerts.md", "sh"): "test_alerts.py and test_package.py",
     ("docs/configuration.md", "text"): "test_schema.py",
     ("docs/deploying.md", "sh"): "test_package.py",
     ("docs/performance.md", "ini"): "test_package.py",
@@ -79,7 +80,9 @@ class Reader:
         command = [*self.shell, f"exec {line}"]
         self.service = subprocess.Popen(command, cwd=self.folder, env=self.env)
         port = 5021 if "demo config" in line else 5020
-        eventually("it listens", lambda: self.attempt(f"drumd status --connect 127.0.0.1:{port}").returncode == 0)
+        eventually(
+            "it listens", lambda: self.attempt(f"drumd status --connect 127.0.0.1:{port}").returncode == 0
+        )
 
     def stop(self) -> None:
         if self.service:
@@ -138,7 +141,7 @@ class Reader:
 
 
 def timeless(text):
-    return re.sub(r"times out in \w+", "times out", text)
+    return re.sub(r"times out in \w+|, at \d\d:\d\d:\d\d", "", text)
 
 
 def commands_in_prose(page):

@@ -61,8 +61,8 @@ def test_from_a_fault_in_the_overview_to_running_again(unlocked, page):
 
     page.get_by_role("link", name="See the minute before").click()
     expect(page.locator("#faults [aria-current]")).to_contain_text("!air_ok")
-    page.wait_for_function("() => document.getElementById('diagram').naturalWidth > 800")
-    svg = page.evaluate("() => fetch(document.getElementById('diagram').src).then((it) => it.text())")
+    expect(page.locator("#diagram")).to_contain_text("air_ok")
+    svg = page.evaluate("() => fetch(document.getElementById('enlarge').href).then((it) => it.text())")
     assert ">air_ok<" in svg and 'class="alarm"' in svg
 
     # An output can be tested only once the fault is cleared.
@@ -88,6 +88,10 @@ def test_from_a_fault_in_the_overview_to_running_again(unlocked, page):
     expect(page.locator("#panel")).to_contain_text("has no unit")
     page.get_by_label("Time", exact=True).fill("45s")
     page.get_by_role("button", name="Save", exact=True).click()
+    expect(page.locator("#question")).to_have_text(
+        "The time of step 1 goes from 1h to 45s, which is 80 times less."
+    )
+    page.get_by_role("button", name="Yes, save").click()
     expect(page.locator("[data-step='1']")).to_contain_text("45s ✎")
     assert plc.read_holding_registers(TIMES, count=2).registers == [0, 45000]
 
@@ -113,13 +117,14 @@ def test_every_kind_of_setting_is_edited_marked_and_put_back(unlocked, page):
     press("Choose the recipe", "large")
     page.get_by_role("button", name="Change soak").click()
     page.keyboard.type("90s\n")
+    press("Yes, save")
     expect(page.locator("#values")).to_contain_text("✎ 1 min 30 s")
     page.get_by_role("button", name="Step 1").click()
     page.locator("#panel summary").click()
     page.get_by_role("checkbox", name="pump").uncheck()
     press("Save the mask")
     press("Step 2", "Make it the preset")
-    press("Step 2", "Go to this step")
+    press("Step 2", "Go to this step", "Yes, go to step 2")
     expect(page.locator("#step")).to_have_text("2")
     assert [register(client, address) for address in (111, 8400, 1000, 2)] == [2, 90, 0xFFFD, 2]
     press("Change soak", "Put that back")
@@ -138,12 +143,13 @@ write = [{{ table = "coil", at = 0, from = ["wash.fill"] }}]""")
         page.goto(f"http://{service.web}/")
         for place, text in [
             ("#inputs", "unknown"),
-            ("#undelivered", "fill"),
+            ("#undelivered", "May still be on at the machine: fill"),
             ("#devices", "Connection refused"),
             ("#advice", "Bring device rack online"),
         ]:
             expect(page.locator(place)).to_contain_text(text)
         expect(page.get_by_role("link", name="Offline: rack")).to_be_visible()
+        expect(page.locator("#lit")).not_to_contain_text("No output")
 
 
 def test_stop_works_with_twenty_tabs_open(unlocked, page):
@@ -176,6 +182,7 @@ def test_the_page_and_the_event_stream_are_live_behind_nginx(unlocked, page, tmp
             eventually("nginx listens", (tmp_path / "nginx.pid").exists)
             page.goto(f"http://127.0.0.1:{port}/drumd/#token=sesame")
             page.get_by_role("button", name="Jog").click()
+            page.get_by_role("button", name="Yes, jog").click()
             expect(page.locator("#step")).to_have_text("2")
             opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
             with opener.open(f"http://127.0.0.1:{port}/drumd/api/events", timeout=PATIENCE) as events:

@@ -14,7 +14,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from harness import PATIENCE, PROGRAM, ROOT, Service, blocks, eventually, printed, run
+from harness import PATIENCE, PROGRAM, ROOT, STILL, Service, blocks, eventually, printed, run
 
 FILE = "/etc/drumd/drumd.toml"
 # Unlock a pty, and get its number.
@@ -234,6 +234,23 @@ def test_the_manuals_timer_starts_a_drum_unless_it_is_parked(installed):
         installed.sh("systemctl disable --now garden.timer; rm /etc/systemd/system/garden.*")
 
 
+def test_the_manuals_loop_runs_a_command_for_each_fault(installed):
+    loop = printed("docs/alerts.md", "sh")[-1].replace("mail -s", "cat >>/told; echo")
+    (installed.root / FILE[1:]).write_text(STILL.replace("unit = 1", 'fault_when = "door"'))
+    (installed.root / "loop").write_text(loop)
+    installed.sh("systemctl start drumd; touch /told; systemd-run --unit loop sh /loop")
+    try:
+
+        def is_told():
+            installed.sh("drumd set wash.door off; drumd ack wash; drumd set wash.door on")
+            return installed.sh("cat /told")
+
+        eventually("the command has run", is_told)
+        assert all("fault 4: faulted on door" in line and "wash" in line for line in is_told().splitlines())
+    finally:
+        installed.sh("systemctl stop loop drumd")
+
+
 def test_the_serial_drop_in_opens_a_port_that_the_unit_hides(installed):
     far = os.open(f"/proc/{installed.init}/root/dev/pts/ptmx", os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
     with open(far, "rb", buffering=0) as line:
@@ -259,7 +276,9 @@ def test_the_serial_drop_in_opens_a_port_that_the_unit_hides(installed):
 
 
 def test_the_serial_drop_in_allows_every_sort_of_port():
-    (allowed,) = re.findall(r"^DeviceAllow=char-(\S+) rw", (ROOT / "deploy/serial.conf").read_text(), re.MULTILINE)
+    (allowed,) = re.findall(
+        r"^DeviceAllow=char-(\S+) rw", (ROOT / "deploy/serial.conf").read_text(), re.MULTILINE
+    )
     # systemd matches the pattern against the names of the drivers in /proc/devices.
     drivers = ["ttyUSB", "ttyACM", "ttyAMA", "ttyS", "ttySC", "ttymxc", "tty", "mem"]
     assert fnmatch.filter(drivers, allowed) == drivers[:-2]

@@ -37,12 +37,13 @@ def test_the_buttons_work_with_the_token(locked, page):
     page.goto(f"http://{locked.web}/#token=s3cret+")
     for button, where, text in [
         ("Run", "#why", "Running"),
-        ("Jog", "#panel", "wash is running"),
+        ("Jog", "#panel", "Jog to 2 Soak."),
         ("Yes, jog", "#why", "Waiting for door"),
         ("Reset", "#panel", "Reset?"),
         ("Pause", "#why", "Paused"),
         ("Stop", "#why", "Parked"),
-        ("Reset", "#step", "1"),
+        ("Reset", "#panel", "The cycle so far is lost. It stays parked."),
+        ("Yes, reset", "#step", "1"),
         ("Acknowledge", "#events", "acknowledge button from 127.0.0.1"),
     ]:
         page.get_by_role("button", name=button, exact=True).click()
@@ -71,7 +72,10 @@ def test_it_can_be_unlocked_and_worked_from_the_keyboard(locked, page):
     page.keyboard.press("Enter")
     page.keyboard.type("s3cret+\n")
     expect(page.locator("#buttons")).to_be_visible()
-    for key in ["Tab"] * 4 + ["Space"]:
+    for key in ["Tab"] * 5 + ["Space"]:
+        page.keyboard.press(key)
+    expect(page.locator("#panel")).to_be_visible()
+    for key in ["Tab", "Space"]:
         page.keyboard.press(key)
     expect(page.locator("#step")).to_have_text("2")
 
@@ -106,7 +110,7 @@ def test_a_steps_name_stays_text(start, page):
         expect(page.locator(place)).to_contain_text(name)
     page.goto(f"http://{service.web}/#drum=wash&view=history")
     expect(page.locator("#annals")).to_contain_text(name)
-    assert page.locator("body script, body img:not(#diagram)").count() == 0
+    assert page.locator("body script, body img").count() == 0
 
 
 @pytest.mark.parametrize("size", [(1024, 600), (360, 740)])

@@ -88,7 +88,7 @@ def test_a_client_with_no_good_certificate_is_refused_and_the_log_says_which(sec
         service, port = secure('revoked = "plant.crl"')
         with pytest.raises((ModbusException, ssl.SSLError, ConnectionError)):
             connect(port, version, tmp_path, identity).write_coil(JOG_BUTTON, True)
-        eventually(why, lambda why=why: service.logged(why))
+        eventually(why, lambda why=why, it=service: it.logged(why))
         assert service.client().read_holding_registers(STEP).registers == [1]
         service.stop()
 
@@ -131,4 +131,5 @@ def test_chromium_works_the_page_over_https(secure, page):
     page.goto(f"https://{service.web}/#token=sesame")
     expect(page.locator("#link")).to_have_text("Live, as operator")
     page.get_by_role("button", name="Jog").click()
+    page.get_by_role("button", name="Yes, jog").click()
     expect(page.locator("#step")).to_have_text("2")

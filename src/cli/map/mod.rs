@@ -1,5 +1,7 @@
 //! `drumd map`: the tag list, as people read it and as SCADA packages import it.
 
+mod home_assistant;
+
 use std::io::{self, Write};
 
 use serde::Serialize;
@@ -30,6 +32,8 @@ enum TagFormat {
     Ignition,
     /// The CSV of one KEPServerEX device
     Kepware,
+    /// The YAML of a Home Assistant package
+    HomeAssistant,
 }
 
 #[derive(Debug, clap::Args)]
@@ -112,6 +116,7 @@ pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Fai
         TagFormat::Fuxa => json(&fuxa(&source), out)?,
         TagFormat::Ignition => json(&ignition(&source), out)?,
         TagFormat::Kepware => kepware(&source, out)?,
+        TagFormat::HomeAssistant => home_assistant::write(&source, out)?,
     }
     Ok(())
 }

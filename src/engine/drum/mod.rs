@@ -1,6 +1,7 @@
 //! One drum's state and rules. Only the files of this folder touch its fields.
 
 mod faults;
+pub mod forecast;
 pub mod inhibit;
 mod manual;
 mod movement;

@@ -109,6 +109,40 @@ fn steps_and_cycles(
     Ok(())
 }
 
+/// A drum's last `count` cycles, latest first, as far as its last events hold them.
+pub fn latest(reader: &History, drum: &str, count: usize) -> Result<Vec<Cycle>, HistoryError> {
+    let recalled =
+        reader.select("WHERE drum = ?1 ORDER BY at_ms DESC LIMIT ?2", params![drum, RECALLED])?;
+    let mut cycles = Vec::new();
+    if let Some(first) = recalled.iter().filter(|it| it.kind == "cycle").take(count).last() {
+        of_drum(
+            reader,
+            drum,
+            &Window { drum: None, since_ms: first.at_ms, until_ms: i64::MAX },
+            |cycle| {
+                cycles.push(cycle);
+                Ok(())
+            },
+        )?;
+    }
+    Ok(cycles.into_iter().rev().take(count).collect())
+}
+
+/// When a drum's cycle began, unless it is still in the first step of that. With `has_ended`, it is
+/// the cycle that has just ended.
+pub fn began_ms(
+    reader: &History,
+    drum: &str,
+    has_ended: bool,
+) -> Result<Option<i64>, HistoryError> {
+    let ends = "WHERE drum = ?1 AND (kind = 'cycle' OR kind = 'step' AND cause = 'reset') ORDER BY at_ms DESC LIMIT 1 OFFSET ?2";
+    let after_ms =
+        reader.select(ends, params![drum, has_ended])?.first().map_or(i64::MIN, |it| it.at_ms);
+    let first = "WHERE drum = ?1 AND at_ms > ?2 AND kind = 'step' ORDER BY at_ms LIMIT 1";
+    let first = reader.select(first, params![drum, after_ms])?;
+    Ok(first.first().map(|it| it.at_ms.saturating_sub(it.dwell_ms.unwrap_or(0))))
+}
+
 /// A step's last dwell, beside its usual one.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct TypicalDwell {

@@ -7,32 +7,32 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use rusqlite::params;
 
-use super::reader::{self, History, Window};
+use super::reader::{History, Window};
 use super::{HistoryError, clock};
+use crate::engine::TraceSort;
 use crate::report::diagram::{self, Axis, DrumPlot, Lane, Style};
 use crate::storage::history;
 
 /// The times that a diagram spans.
 #[derive(Clone, Copy)]
-struct TimeRange {
-    from_ms: i64,
-    to_ms: i64,
+pub struct TimeRange {
+    pub from_ms: i64,
+    pub to_ms: i64,
 }
 
 impl TimeRange {
+    /// The time at a place in a lane.
+    pub fn time(self, x: f64) -> i64 {
+        self.from_ms + (x / diagram::WIDTH * (self.to_ms - self.from_ms) as f64).round() as i64
+    }
     fn x(self, at_ms: i64) -> f64 {
         let into = at_ms.clamp(self.from_ms, self.to_ms) - self.from_ms;
         diagram::WIDTH * into as f64 / (self.to_ms - self.from_ms) as f64
     }
 }
 
-/// Draws `window` from where the history begins, with its times in `zone`.
-pub fn draw(
-    reader: &History,
-    window: &Window,
-    zone: &TimeZone,
-    out: &mut impl Write,
-) -> Result<(), HistoryError> {
+/// `window`, from where the history begins.
+pub fn span_of(reader: &History, window: &Window) -> Result<TimeRange, HistoryError> {
     let first: Option<i64> = reader.connection.query_row(
         "SELECT min(at_ms) FROM (SELECT min(at_ms) AS at_ms FROM event UNION ALL SELECT * FROM (SELECT at_ms FROM sample LIMIT 1))",
         [],
@@ -43,11 +43,21 @@ pub fn draw(
     if from_ms >= to_ms {
         return Err(HistoryError::Absent("nothing was recorded at that time".into()));
     }
-    let span = TimeRange { from_ms, to_ms };
+    Ok(TimeRange { from_ms, to_ms })
+}
+
+/// Draws `window`, with its times in `zone`.
+pub fn draw(
+    reader: &History,
+    window: &Window,
+    zone: &TimeZone,
+    out: &mut impl Write,
+) -> Result<(), HistoryError> {
+    let span = span_of(reader, window)?;
     let mut panels = Vec::new();
     for drum in reader.drums_of(window)? {
-        let lanes = lanes(reader, &drum, span)?;
-        let [from, to] = [from_ms, to_ms].map(|it| clock::show(it, "%F %T", zone));
+        let lanes = lanes(reader, &drum, span, |_| true)?;
+        let [from, to] = [span.from_ms, span.to_ms].map(|it| clock::show(it, "%F %T", zone));
         let step_names = step_names(reader, &drum, span)?;
         panels.push(DrumPlot {
             title: drum,
@@ -61,7 +71,13 @@ pub fn draw(
     Ok(diagram::draw(&panels, &axis, out)?)
 }
 
-fn lanes(reader: &History, drum: &str, span: TimeRange) -> Result<Vec<Lane>, HistoryError> {
+/// A lane for each of a drum's signals whose sort is wanted.
+pub fn lanes(
+    reader: &History,
+    drum: &str,
+    span: TimeRange,
+    is_wanted: impl Fn(TraceSort) -> bool,
+) -> Result<Vec<Lane>, HistoryError> {
     let mut signals = reader.connection.prepare(
         "SELECT id, name, sort, unit, decimals, earlier FROM signal
          WHERE drum = ?1 AND (retired_ms IS NULL OR retired_ms > ?2) ORDER BY place",
@@ -81,7 +97,7 @@ fn lanes(reader: &History, drum: &str, span: TimeRange) -> Result<Vec<Lane>, His
             u8,
             Option<f64>,
         ) = signal?;
-        let Some(sort) = history::sort_of(&sort) else { continue };
+        let Some(sort) = history::sort_of(&sort).filter(|it| is_wanted(*it)) else { continue };
         let mut lane = Lane::new(name, Style::of(sort));
         let mut at_start = earlier;
         let mut has_begun = false;
@@ -101,7 +117,7 @@ fn lanes(reader: &History, drum: &str, span: TimeRange) -> Result<Vec<Lane>, His
         if !has_begun {
             record(&mut lane, 0.0, at_start);
         }
-        lane.label_scale(|number| reader::figure(number, decimals, &unit));
+        lane.label_scale(&unit, decimals);
         lanes.push(lane);
     }
     Ok(lanes)
@@ -116,7 +132,7 @@ fn record(lane: &mut Lane, x: f64, value: Option<f64>) {
 }
 
 /// The names that the steps had then, or else those that they had last.
-fn step_names(
+pub fn step_names(
     reader: &History,
     drum: &str,
     span: TimeRange,
@@ -153,7 +169,10 @@ fn ticks(span: TimeRange, zone: &TimeZone) -> Vec<(f64, String)> {
 }
 
 /// The gaps and the steps of the clock, and the time since a service that is gone stopped.
-fn voids(reader: &History, span: TimeRange) -> Result<Vec<(f64, f64, &'static str)>, HistoryError> {
+pub fn voids(
+    reader: &History,
+    span: TimeRange,
+) -> Result<Vec<(f64, f64, &'static str)>, HistoryError> {
     let mut voids = Vec::new();
     let mut stopped_ms = None;
     let sql =

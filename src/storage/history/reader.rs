@@ -9,6 +9,7 @@ use super::batches::Batches;
 use super::{EventRow, HistoryError, Location};
 use crate::config::suggest;
 use crate::config::syntax::name;
+use crate::report::wording;
 
 pub(super) const EVENT: &str =
     "id, at_ms, drum, kind, step, step_name, dwell_ms, cause, recipe, cycle, who, role, text";
@@ -206,8 +207,10 @@ impl Listed {
     fn row(&self, at_ms: i64, value: Option<f64>) -> EventRow {
         let shown = match value {
             None => "unknown".into(),
-            Some(number) if self.sort == "value" => figure(number, self.decimals, &self.unit),
-            Some(level) => crate::report::wording::on_off(level != 0.0).into(),
+            Some(number) if self.sort == "value" => {
+                wording::with_unit(number, self.decimals, &self.unit)
+            }
+            Some(level) => wording::on_off(level != 0.0).into(),
         };
         EventRow {
             drum: Some(self.drum.clone()),
@@ -216,9 +219,4 @@ impl Listed {
             ..EventRow::general(at_ms, &self.sort, format!("{} {shown}", self.name))
         }
     }
-}
-
-/// A value with its decimals and its unit.
-pub(super) fn figure(number: f64, decimals: u8, unit: &str) -> String {
-    format!("{number:.*} {unit}", usize::from(decimals)).trim_end().into()
 }

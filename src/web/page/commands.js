@@ -14,6 +14,9 @@ export function complain(text) {
   byId("refusal").hidden = !text;
 }
 
+/** @param {any} error */
+const wordsOf = ({ status, message }) => (status ? `Refused: ${message}` : "That was not confirmed, as the service did not answer");
+
 /** Posts to a drum. It gives what went wrong, or else "".
  * @param {string} drum @param {string} action @param {object} body @returns {Promise<string>} */
 export async function post(drum, action, body) {
@@ -21,8 +24,7 @@ export async function post(drum, action, body) {
     const { ignored } = await request(routeOf(drum, `/${action}`), { body });
     return ignored ? `That did nothing: ${ignored}` : "";
   } catch (error) {
-    const { status, message } = /** @type {any} */ (error);
-    return status ? `Refused: ${message}` : "That was not confirmed, as the service did not answer";
+    return wordsOf(error);
   } finally {
     dispatchEvent(new Event("commanded"));
   }
@@ -33,33 +35,43 @@ export const set = (name, value) => post(chosen()?.name ?? "", "set", { name, va
 
 /** @param {string} title @param {...Node} content */
 export function openPanel(title, ...content) {
-  const heading = make("header", {}, make("h2", { id: "panel-title" }, title), button("Close", closePanel));
+  const heading = make("div", { class: "heading" }, make("h2", { id: "panel-title" }, title), button("Close", closePanel));
   panel.replaceChildren(heading, ...content);
   panel.show();
 }
 
 export const closePanel = () => panel.close();
 
-/** Does something that moves a drum, but asks first if that is running.
- * @param {string} what @param {() => Promise<string>} act */
-export function confirmIfRunning(what, act) {
-  const go = () => {
+/** Has the service try a command on a copy of the chosen drum, and asks first if it says to.
+ * It gives what went wrong before any question, or else "".
+ * @param {string} what @param {string} action @param {object} body
+ * @param {boolean} isMove Whether it must do nothing once the drum has moved on. @returns {Promise<string>} */
+export async function propose(what, action, body, isMove) {
+  const drum = chosen()?.name ?? "";
+  const preview = await request(routeOf(drum, `/${action}?preview=true`), { body }).catch((error) => error);
+  if (preview instanceof Error) return wordsOf(preview);
+  const send = () => post(drum, isMove ? `${action}?from=${preview.from}` : action, body);
+  if (!preview.must_ask) {
+    const why = await send();
+    if (!why) closePanel();
+    return why;
+  }
+  const confirm = () => {
     closePanel();
-    act().then(complain);
+    send().then(complain);
   };
-  if (!state.drum?.running) return go();
-  const warning = make("p", {}, `${state.drum.name} is running. Its outputs will change at once.`);
-  openPanel(`${what}?`, warning, make("div", { class: "row" }, button(`Yes, ${what.toLowerCase()}`, go, { class: "main" })));
+  const yes = button(`Yes, ${what.toLowerCase()}`, confirm, { class: "main" });
+  if (drum === chosen()?.name) openPanel(`${what}?`, make("p", { id: "question" }, preview.text), make("div", { class: "row" }, yes));
+  return "";
 }
 
 byId("buttons").addEventListener("click", ({ target }) => {
   const { dataset, textContent } = /** @type {HTMLElement} */ (target);
   const drum = chosen();
   if (!dataset.action || !drum) return;
-  const press = () => post(drum.name, dataset.action ?? "", {});
-  if (["jog", "reset"].includes(dataset.action)) return confirmIfRunning(textContent ?? "", press);
   closePanel();
-  press().then(complain);
+  const isMove = ["jog", "reset"].includes(dataset.action);
+  (isMove ? propose(textContent ?? "", dataset.action, {}, true) : post(drum.name, dataset.action, {})).then(complain);
 });
 // A key that is held down repeats, and would jog through the whole chart.
 byId("buttons").addEventListener("keydown", (event) => event.repeat && event.key === "Enter" && event.preventDefault());

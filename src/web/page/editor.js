@@ -1,6 +1,6 @@
 // The panels of a step, a value and the recipe.
 
-import { closePanel, confirmIfRunning, openPanel, set } from "./commands.js";
+import { closePanel, openPanel, propose, set } from "./commands.js";
 import { button, make, setText } from "./dom.js";
 import { may, state } from "./state.js";
 
@@ -16,9 +16,12 @@ function open(title, ...parts) {
 /** @param {string} name @param {string} value */
 async function save(name, value) {
   const why = await set(name, value);
-  setText(problem, why && `✖ ${why}`);
+  sayWhyNot(why);
   if (!why) closePanel();
 }
+
+/** @param {string} why */
+const sayWhyNot = (why) => setText(problem, why && `✖ ${why}`);
 
 /** What the file says, if a client has changed the setting. @param {string} name */
 function revert(name) {
@@ -35,7 +38,7 @@ function textForm(label, name, value, hint) {
   const form = make("form", { class: "row" }, make("span", {}, label), input, make("button", { class: "main" }, "Save"), make("small", {}, hint));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
-    save(name, input.value);
+    propose("Save", "set", { name, value: input.value }, false).then(sayWhyNot);
   });
   return form;
 }
@@ -68,7 +71,7 @@ export function openStep(number) {
     ["Time", editsTime ? "" : step.time], ["Waits for", step.event], ["Timeout", step.timeout], ["On", on],
     ["Only", step.entries], ["Sets", step.settings], ["Goes", step.route],
   ].flatMap(([label, text]) => (text ? [make("dt", {}, label ?? ""), make("dd", {}, text)] : []));
-  const goTo = () => confirmIfRunning(`Go to step ${number}`, () => set("goto", String(number)));
+  const goTo = () => propose(`Go to step ${number}`, "set", { name: "goto", value: String(number) }, true).then(sayWhyNot);
   const actions = [
     may("command") ? button("Go to this step", goTo) : "",
     may("settings") && drum.preset !== number ? button("Make it the preset", () => save("preset", String(number))) : "",

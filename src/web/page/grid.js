@@ -65,7 +65,7 @@ export class Grid {
     if (!chart) return;
     const headings = ["Step", ...this.#columns().map(([heading]) => heading)];
     const outputs = chart.outputs.map((name) => make("th", { class: "output", title: name }, make("span", {}, name)));
-    const also = make("th", { class: chart.steps.some(remarks) ? "also" : "" }, chart.steps.some(remarks) ? "Also" : "");
+    const also = chart.steps.some(remarks) ? make("th", { class: "also" }, "Also") : make("td", {});
     this.#lamps = make("tr", {});
     this.#table.tHead?.replaceChildren(make("tr", {}, ...headings.map((it) => make("th", { class: styleOf(it) }, it)), ...outputs, also), this.#lamps);
     this.#table.setAttribute("aria-rowcount", String(chart.steps.length + 2));
@@ -117,7 +117,7 @@ export class Grid {
 
   #drawRows() {
     if (!this.#chart) return;
-    const { steps, edits } = this.#chart;
+    const { steps, edits, skipped } = this.#chart;
     const run = Math.floor(this.#box.scrollTop / ROW_PX / RUN);
     const first = Math.min(Math.max(0, (run - 1) * RUN), steps.length);
     const end = Math.min(steps.length, (run + 2) * RUN + Math.ceil(innerHeight / ROW_PX));
@@ -125,7 +125,7 @@ export class Grid {
     if (this.#rows !== `${first}-${end}`) {
       this.#rows = `${first}-${end}`;
       const columns = this.#columns();
-      const rows = steps.slice(first, end).map((step, index) => row(step, first + index + 1, columns));
+      const rows = steps.slice(first, end).map((step, index) => row(step, first + index + 1, columns, skipped.includes(first + index + 1)));
       rows[(this.#drum?.preset ?? 0) - first - 1]?.classList.add("preset", "preset" in edits ? "edited" : "plain");
       body.replaceChildren(spacer(first), ...rows, spacer(steps.length - end));
     }
@@ -148,12 +148,12 @@ export class Grid {
   }
 }
 
-/** @param {Step} step @param {number} number @param {Column[]} columns */
-function row(step, number, columns) {
+/** @param {Step} step @param {number} number @param {Column[]} columns @param {boolean} isSkipped */
+function row(step, number, columns, isSkipped) {
   const style = isBlank(step) ? "text blank" : "text";
   return make(
     "tr",
-    { "data-step": String(number), "aria-rowindex": String(number + 2) },
+    { "data-step": String(number), "aria-rowindex": String(number + 2), class: isSkipped ? "skipped" : "" },
     make("th", { scope: "row" }, make("button", { type: "button", "aria-label": `Step ${number}` }, String(number))),
     ...columns.map(([heading, text]) => make("td", { class: `${style} ${styleOf(heading)}`, title: text(step, number) }, text(step, number))),
     ...[...step.pegs].map((code) => make("td", { class: "output" }, peg(PEGS[code]))),

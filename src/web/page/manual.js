@@ -51,7 +51,7 @@ export function drawTests(drum, chart) {
     const button = /** @type {HTMLButtonElement} */ (byId("tests").children[index]);
     button.disabled = !isReady;
     button.setAttribute("aria-pressed", String(drum.testing === output));
-    setList(button.children[0], [drum.outputs[output] ? "on" : "off"], (lamp) => peg(lamp, true));
+    setList(button.children[0], [drum.undelivered.includes(output) ? "unknown" : drum.outputs[output] ? "on" : "off"], (lamp) => peg(lamp, true));
   });
 }
 

@@ -2,12 +2,19 @@
 
 import { byId, make, setList, setText } from "./dom.js";
 import { linkTo, may, state } from "./state.js";
-import { STATES, duration, sentence } from "./words.js";
+import { duration, ending, heldBack, lookOf, percentOf, sentence, valueText } from "./words.js";
 
-/** @param {import("./state.js").Drum} drum */
-export function drawNow(drum) {
-  const [sign, tone] = STATES[drum.state];
-  byId("now").className = tone;
+/** The most values that stand beside the state. The rest are at the side. */
+const MOST_GAUGES = 4;
+
+/** @param {import("./state.js").Drum} drum @param {?import("./state.js").Chart} chart */
+export function drawNow(drum, chart) {
+  const [sign, tone] = lookOf(drum);
+  byId("now").className = byId("brief").className = tone;
+  setText(byId("brief"), `${sign} ${drum.name}: ${drum.state === "fault" ? "faulted" : drum.state} in step ${drum.step} ${drum.step_name}`);
+  setList(byId("because"), drum.because, (text) => make("li", {}, text));
+  setText(byId("ending"), ending(drum).replace("Ends", "The cycle ends"));
+  drawGauges(drum, chart);
   setText(byId("name"), drum.name);
   setText(byId("step-name"), drum.step_name);
   setText(byId("step"), String(drum.step));
@@ -25,16 +32,17 @@ export function drawNow(drum) {
 
 /** @param {import("./state.js").Drum} drum */
 function drawOutputs(drum) {
-  const on = Object.keys(drum.outputs).filter((name) => drum.outputs[name]);
+  const on = Object.keys(drum.outputs).filter((name) => drum.outputs[name] && !drum.undelivered.includes(name));
   const isLive = on.length > 0 && ["paused", "held"].includes(drum.state);
   const label = isLive ? `▲ ${sentence(drum.state)} with outputs on:` : "Outputs on:";
+  // A module that does not answer may have anything on.
+  const none = drum.undelivered.length ? "" : "No output is on";
   byId("lit").className = isLive ? "caution" : "";
-  setText(byId("lit-label"), on.length ? label : "No output is on");
-  const chips = on.map((name) => ({ name, isLost: drum.undelivered.includes(name) }));
-  setList(byId("lit-names"), chips, ({ name, isLost }) => make("li", { class: isLost ? "lost" : "" }, isLost ? `${name}?` : name));
+  setText(byId("lit-label"), on.length ? label : none);
+  setList(byId("lit-names"), on, (name) => make("li", {}, name));
   const lost = drum.undelivered.length;
   const which = lost > 6 ? `${lost} outputs` : drum.undelivered.join(", ");
-  setText(byId("undelivered"), lost ? `▲ Unknown at the machine: ${which}` : "");
+  setText(byId("undelivered"), lost ? `▲ May still be on at the machine: ${which}` : "");
 }
 
 /** @param {import("./state.js").Drum} drum */
@@ -47,12 +55,27 @@ function drawButtons(drum) {
   }
 }
 
+/** @param {import("./state.js").Drum} drum @param {?import("./state.js").Chart} chart */
+function drawGauges(drum, chart) {
+  const formats = (chart?.values ?? []).filter(({ sort }) => ["reading", "setpoint"].includes(sort)).slice(0, MOST_GAUGES);
+  const gauge = (/** @type {import("./state.js").Format} */ format) => {
+    const value = drum.unknown.includes(format.name) ? null : (drum.values[format.name] ?? null);
+    return { name: format.name, text: valueText(value, format), isOdd: value === null || drum.undelivered.includes(format.name) };
+  };
+  setList(byId("gauges"), formats.map(gauge), ({ name, text, isOdd }) =>
+    make("li", { class: isOdd ? "caution" : "" }, make("small", {}, name), make("b", {}, `${isOdd ? "▲ " : ""}${text}`)),
+  );
+}
+
 /** @param {import("./state.js").Drum} drum */
-function drawProgress({ elapsed_ms: elapsed, remaining_ms: remaining, dwell_ms: dwell }) {
-  const percent = elapsed + remaining ? (100 * elapsed) / (elapsed + remaining) : 0;
+function drawProgress(drum) {
+  const { elapsed_ms: elapsed, remaining_ms: remaining, dwell_ms: dwell } = drum;
+  const percent = percentOf(drum);
   byId("bar").style.width = `${percent}%`;
   byId("progress").setAttribute("aria-valuenow", String(Math.round(percent)));
   // What is left rounds up, so that the two add up to the step's time.
   const times = `${duration(elapsed)} in step, ${duration(remaining + (remaining < 60000 ? 99 : 999))} left`;
-  setText(byId("times"), elapsed + remaining ? times : `${duration(dwell)} in step`);
+  const stood = heldBack(drum) >= 100 ? `. Its time has stood for ${duration(heldBack(drum))}` : "";
+  const untimed = drum.state === "waiting" ? `It has waited for ${duration(dwell)}` : `${duration(dwell)} in step`;
+  setText(byId("times"), elapsed + remaining ? times + stood : untimed);
 }

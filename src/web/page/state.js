@@ -2,23 +2,27 @@
 
 /**
  * @typedef {Record<string, boolean>} Bits
- * @typedef {{name: string, state: string, why: string, step: number, step_name: string, steps: number,
+ * @typedef {{state: string, elapsed_ms: number, remaining_ms: number, dwell_ms: number, cycle_remaining_ms: ?number,
+ *   may_wait: boolean, ends_at_ms: ?number}} Timing
+ * @typedef {Timing & {name: string, why: string, step: number, step_name: string, steps: number, readings: string[],
  *   out_of_range: boolean, may: string[]}} Brief
+ * @typedef {{speed: number, checks: {line: number, text: string, is_reached: boolean, failure: ?string}[]}} Rehearsal
  * @typedef {{at_ms: number, drum: ?string, text: string, who: ?string, role: ?string, kind?: string, abnormal?: boolean}} Happening
  * @typedef {{name: string, address: string, online: boolean, trouble: ?string}} Device
  * @typedef {{drums: Brief[], devices: Device[], events: Happening[], read_only: ?string, role: ?string, connections: number,
  *   clients: {peer: string, writer: boolean, role: ?string, requests: number}[], storage_failing: boolean,
- *   has_history: boolean, history_trouble: ?string}} Service
- * @typedef {{name: string, unit: number, kind: string, state: string, why: string, advice: string, step: number,
- *   step_name: string, steps: number, preset: number, running: boolean, elapsed_ms: number, remaining_ms: number,
- *   dwell_ms: number, cycles: number, pass: number, testing: ?string, unknown: string[], undelivered: string[],
+ *   has_history: boolean, history_trouble: ?string, now_ms: number, rehearsal: ?Rehearsal}} Service
+ * @typedef {Timing & {name: string, unit: number, kind: string, why: string, because: string[], advice: string, step: number,
+ *   step_name: string, steps: number, preset: number, running: boolean,
+ *   cycles: number, pass: number, testing: ?string, unknown: string[], undelivered: string[],
  *   offline: Record<string, string>, unavailable: Record<string, string>, recipe: ?string, selected_recipe: ?string,
  *   values: Record<string, ?(number | boolean)>, flags: Bits, outputs: Bits, inputs: Bits}} Drum
  * @typedef {{name: string, time: ?string, has_own_time: boolean, event: ?string, timeout: ?string, entries: string,
  *   settings: string, route: string, has_exits: boolean, mask: string, pegs: string}} Step
  * @typedef {{name: string, sort: string, unit: string, decimals: number, measure: string, range: ?string}} Format
  * @typedef {{name: string, outputs: string[], bits: number[], testable: string[], masks: ?string, values: Format[],
- *   recipes: string[], driven: string[], edits: Record<string, string>, logic: string[][], steps: Step[]}} Chart
+ *   recipes: string[], driven: string[], edits: Record<string, string>, logic: string[][], ranges: string[][],
+ *   wiring: string[][], skipped: number[], steps: Step[]}} Chart
  */
 
 export const state = {
