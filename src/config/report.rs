@@ -9,6 +9,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::syntax::printable;
 
+/// No more errors than this are kept, and no more warnings. A wrong file may have one on every line.
+const MOST_PROBLEMS: usize = 10_000;
+
 /// A stretch of text in one of a [`Report`]'s sources.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Place {
@@ -54,7 +57,14 @@ impl Report {
 
     pub fn error(&self, place: Place, message: impl Into<String>) {
         self.errors.update(|errors| errors + 1);
-        self.problems.borrow_mut().push((place, Severity::Error, message.into()));
+        if self.errors() <= MOST_PROBLEMS {
+            self.problems.borrow_mut().push((place, Severity::Error, message.into()));
+        }
+    }
+
+    /// Whether it has as many errors as it keeps, so that reading on is in vain.
+    pub fn is_full(&self) -> bool {
+        self.errors() >= MOST_PROBLEMS
     }
 
     /// How many errors there have been.
@@ -63,7 +73,10 @@ impl Report {
     }
 
     pub fn warn(&self, place: Place, message: impl Into<String>) {
-        self.problems.borrow_mut().push((place, Severity::Warning, message.into()));
+        let mut problems = self.problems.borrow_mut();
+        if problems.len() < MOST_PROBLEMS {
+            problems.push((place, Severity::Warning, message.into()));
+        }
     }
 
     /// The value, or else nothing, with the error recorded.
@@ -73,6 +86,7 @@ impl Report {
 
     /// `value` and the warnings if there was no error; otherwise every problem.
     pub fn conclude<T>(self, value: Option<T>) -> Result<(T, Diagnostics), Diagnostics> {
+        let is_cut = self.is_full();
         let sources = self.sources.into_inner();
         let mut problems = self.problems.into_inner();
         problems.sort();
@@ -84,7 +98,7 @@ impl Report {
             sources[place.source as usize].render(place.span(), label, &message)
         };
         let diagnostics =
-            Diagnostics { rendered: problems.into_iter().map(render).collect(), errors };
+            Diagnostics { rendered: problems.into_iter().map(render).collect(), errors, is_cut };
         match value {
             Some(value) if errors == 0 => Ok((value, diagnostics)),
             _ => Err(diagnostics),
@@ -97,6 +111,8 @@ impl Report {
 pub struct Diagnostics {
     rendered: Vec<String>,
     errors: usize,
+    /// Whether there may be more.
+    is_cut: bool,
 }
 
 impl Diagnostics {
@@ -105,6 +121,7 @@ impl Diagnostics {
         Self {
             rendered: vec![format!("{}: error: the file cannot be read: {why}", path.display())],
             errors: 1,
+            is_cut: false,
         }
     }
 
@@ -117,7 +134,8 @@ impl Diagnostics {
 impl fmt::Display for Diagnostics {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.rendered.iter().try_for_each(|problem| writeln!(f, "{problem}"))?;
-        if self.errors > 1 { writeln!(f, "{} errors", self.errors) } else { Ok(()) }
+        let more = if self.is_cut { " or more" } else { "" };
+        if self.errors > 1 { writeln!(f, "{} errors{more}", self.errors) } else { Ok(()) }
     }
 }
 
@@ -129,14 +147,15 @@ const CONTEXT: usize = 100;
 /// A text that problems point into.
 #[derive(Debug)]
 pub enum SourceText {
-    File { name: String, text: String, line_starts: Vec<usize> },
+    File { name: String, text: String, line_starts: Vec<u32> },
     Variable { name: String, value: String },
 }
 
 impl SourceText {
     pub fn file(path: &Path, text: &str) -> Self {
-        let line_starts =
-            [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+        let mut line_starts = Vec::with_capacity(1 + text.matches('\n').count());
+        line_starts
+            .extend([0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at as u32 + 1)));
         Self::File { name: path.display().to_string(), text: text.to_owned(), line_starts }
     }
 
@@ -149,10 +168,11 @@ impl SourceText {
             }
         };
         let start = text.floor_char_boundary(span.start);
-        let line = line_starts.partition_point(|&line_start| line_start <= start);
-        let line_end = line_starts.get(line).map_or(text.len(), |next| next - 1);
-        let from =
-            text.floor_char_boundary(start.saturating_sub(CONTEXT)).max(line_starts[line - 1]);
+        let line = line_starts.partition_point(|&line_start| line_start as usize <= start);
+        let line_end = line_starts.get(line).map_or(text.len(), |next| *next as usize - 1);
+        let from = text
+            .floor_char_boundary(start.saturating_sub(CONTEXT))
+            .max(line_starts[line - 1] as usize);
         let to = text.floor_char_boundary(start + CONTEXT).min(line_end);
         let end = text.floor_char_boundary(span.end).clamp(start, to);
 

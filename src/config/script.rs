@@ -126,7 +126,7 @@ impl Script {
             .map_err(|error| Diagnostics::unreadable(path, &error))?;
         let mut script = Self::default();
         let mut offset = 0;
-        for (index, whole) in text.split('\n').enumerate() {
+        for (index, whole) in text.split('\n').enumerate().take_while(|_| !report.is_full()) {
             let text = without_comment(whole).trim_end();
             let place = start.at(offset..offset + text.len());
             let line =

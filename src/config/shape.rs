@@ -1,8 +1,6 @@
 //! The digest of a drum's shape. State files hold it, so the way it is worked out must not change.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-
-use crc32fast::Hasher;
+use std::collections::{BTreeSet, HashMap};
 
 use super::spelling::{self, Spelling};
 use super::syntax::name;
@@ -16,25 +14,78 @@ use crate::engine::{
 struct Speller<'a> {
     program: &'a Program,
     spelling: &'a Spelling,
-    /// The conditions of each flag and counter.
-    definitions: HashMap<Signal, Vec<&'a Condition>>,
-    /// The `rises` flags.
-    pulses: HashSet<Signal>,
+    definitions: Definitions,
+}
+
+/// The flags and counters of a program, each spelled once, since many drums may read each.
+#[derive(Default)]
+struct Definitions {
+    /// In the order of their text.
+    lines: Vec<String>,
+    /// For each, the places of those that it reads.
+    reads: Vec<Vec<usize>>,
+    places: HashMap<Signal, usize>,
+}
+
+impl Definitions {
+    fn of(speller: &Speller<'_>) -> Self {
+        let mut all: Vec<(String, Signal, Vec<&Condition>)> = Vec::new();
+        let mut add = |signal: Signal, lead: &str, conditions: Vec<_>| {
+            let spelled: Vec<String> =
+                conditions.iter().map(|it| speller.condition(Some(*it))).collect();
+            all.push((
+                format!("{}: {lead}{}", speller.spelling.signal(signal), spelled.join(", ")),
+                signal,
+                conditions,
+            ));
+        };
+        for chart in &speller.program.charts {
+            for flag in &chart.flags {
+                let lead = if flag.was_true.is_some() { "rises " } else { "" };
+                add(Signal::Bit(flag.bit), lead, flag.conditions().collect());
+            }
+            for counter in &chart.counters {
+                add(Signal::Value(counter.source()), "", counter.conditions().collect());
+            }
+        }
+        all.sort_by(|one, other| one.0.cmp(&other.0));
+        let places = all.iter().map(|(_, signal, _)| *signal).zip(0..).collect();
+        let mut definitions = Self { places, ..Self::default() };
+        for (line, _, conditions) in all {
+            definitions.reads.push(definitions.read_by(conditions.into_iter()));
+            definitions.lines.push(line);
+        }
+        definitions
+    }
+
+    fn read_by<'a>(&self, conditions: impl Iterator<Item = &'a Condition>) -> Vec<usize> {
+        let conditions = conditions.take_while(|_| !self.places.is_empty());
+        conditions
+            .flat_map(|it| it.expression.signals())
+            .filter_map(|it| self.places.get(&it).copied())
+            .collect()
+    }
+
+    /// Those that a drum's events and its logic read, directly or through others.
+    fn behind(&self, chart: &Chart) -> impl Iterator<Item = &str> {
+        let mut open = self.read_by(chart.events().chain(chart.logic()));
+        let mut is_read = vec![false; if open.is_empty() { 0 } else { self.lines.len() }];
+        while let Some(place) = open.pop() {
+            if !std::mem::replace(&mut is_read[place], true) {
+                open.extend(&self.reads[place]);
+            }
+        }
+        self.lines
+            .iter()
+            .zip(is_read)
+            .filter_map(|(line, is_read)| is_read.then_some(line.as_str()))
+    }
 }
 
 /// The shape of each drum.
 pub fn of_drums(program: &Program, spelling: &Spelling) -> Vec<Shape> {
-    let mut definitions = HashMap::new();
-    for chart in &program.charts {
-        definitions
-            .extend(chart.flags.iter().map(|it| (Signal::Bit(it.bit), it.conditions().collect())));
-        definitions.extend(
-            chart.counters.iter().map(|it| (Signal::Value(it.source()), it.conditions().collect())),
-        );
-    }
-    let flags = program.charts.iter().flat_map(|chart| &chart.flags);
-    let pulses = flags.filter(|it| it.was_true.is_some()).map(|it| Signal::Bit(it.bit)).collect();
-    let speller = Speller { program, spelling, definitions, pulses };
+    let mut speller = Speller { program, spelling, definitions: Definitions::default() };
+    speller.definitions = Definitions::of(&speller);
     program.charts.iter().map(|chart| speller.shape(chart)).collect()
 }
 
@@ -65,13 +116,11 @@ pub fn digest_of_names(program: &Program) -> u32 {
 }
 
 /// A checksum of some lines. It is 0 for none.
-fn digest(lines: impl Iterator<Item = String>) -> u32 {
-    let mut hasher = Hasher::new();
-    for line in lines {
-        hasher.update(line.as_bytes());
-        hasher.update(b"\n");
-    }
-    hasher.finalize()
+fn digest(lines: impl Iterator<Item = impl AsRef<str>>) -> u32 {
+    // The checksum is many times quicker on one long text than on short lines.
+    let mut text = String::new();
+    lines.for_each(|line| text.extend([line.as_ref(), "\n"]));
+    crc32fast::hash(text.as_bytes())
 }
 
 impl Speller<'_> {
@@ -85,7 +134,9 @@ impl Speller<'_> {
             outputs: digest(outputs),
             patterns: digest(chart.steps.iter().map(|step| format!("{:x}", step.pattern.bits()))),
             events: digest(chart.steps.iter().map(|step| self.condition(step.event.as_deref()))),
-            logic: digest(self.logic(chart).into_iter().chain(self.flags_read(chart))),
+            logic: digest(
+                self.logic(chart).iter().map(String::as_str).chain(self.definitions.behind(chart)),
+            ),
         }
     }
 
@@ -193,30 +244,5 @@ impl Speller<'_> {
             times.join(","),
             self.condition(entry.when.as_ref())
         )
-    }
-
-    /// The flags and counters that its events and its logic read, directly or through others.
-    fn flags_read(&self, chart: &Chart) -> BTreeSet<String> {
-        let mut open: Vec<&Condition> = chart.events().chain(chart.logic()).collect();
-        let mut seen = BTreeSet::new();
-        let mut lines = BTreeSet::new();
-        while let Some(condition) = open.pop().filter(|_| !self.definitions.is_empty()) {
-            for signal in condition.expression.signals() {
-                if let Some(conditions) =
-                    self.definitions.get(&signal).filter(|_| seen.insert(signal))
-                {
-                    let spelled: Vec<String> =
-                        conditions.iter().map(|it| self.condition(Some(it))).collect();
-                    lines.insert(format!(
-                        "{}: {}{}",
-                        self.spelling.signal(signal),
-                        if self.pulses.contains(&signal) { "rises " } else { "" },
-                        spelled.join(", ")
-                    ));
-                    open.extend(conditions);
-                }
-            }
-        }
-        lines
     }
 }

@@ -4,11 +4,12 @@
 //! a drum at a time where it can be, and only this small tree is kept.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use serde_json::Number;
 use toml::Spanned;
-use toml::de::{DeTable, DeValue, Error};
+use toml::de::{DeTable, DeValue};
 use toml_parser::Source;
 use toml_parser::lexer::TokenKind;
 
@@ -63,50 +64,68 @@ impl<'a> TomlNode<'a> {
     }
 }
 
-/// The tree of `text`, and its slips of syntax. `cuts` are where its drums' headers begin.
-pub fn parse<'a>(text: &'a str, cuts: &[usize], start: Place) -> (TomlNode<'a>, Vec<Error>) {
-    let (entries, errors) = match parse_in_pieces(text, cuts, start) {
-        Some(entries) => (entries, Vec::new()),
-        None => parse_piece(text, 0..text.len(), start),
+/// A slip of syntax: where it is, and what.
+pub type Slip = (Range<usize>, String);
+
+/// The tree of `text`, and its slips.
+pub fn parse<'a>(text: &'a str, outline: &Outline, start: Place) -> (TomlNode<'a>, Vec<Slip>) {
+    let (entries, slips) = match parse_in_pieces(text, &outline.drums, start) {
+        Ok(entries) => (entries, Vec::new()),
+        Err(slips) if outline.values > MOST_AT_ONCE => (Vec::new(), slips),
+        Err(_) => parse_piece(text, 0..text.len(), start),
     };
-    (TomlNode { place: start, value: TomlValue::Table(entries) }, errors)
+    (TomlNode { place: start, value: TomlValue::Table(entries) }, slips)
 }
 
 /// It gives up on a slip, and on anything in one piece that bears on another but for a further
-/// `[[table]]`. Only the whole text can then say what is right.
-fn parse_in_pieces<'a>(text: &'a str, cuts: &[usize], start: Place) -> Option<Vec<KeyValue<'a>>> {
+/// `[[table]]`. The whole text can then say better what is right, if it is not too big.
+fn parse_in_pieces<'a>(
+    text: &'a str,
+    cuts: &[usize],
+    start: Place,
+) -> Result<Vec<KeyValue<'a>>, Vec<Slip>> {
     let is_headed = |items: &[TomlNode<'_>]| {
         !items.is_empty()
             && items
                 .iter()
                 .all(|it| text[it.place.span()].starts_with("[[") && it.entries().is_some())
     };
-    let mut all: Vec<KeyValue<'a>> = Vec::new();
+    let mut all: BTreeMap<Cow<'a, str>, KeyValue<'a>> = BTreeMap::new();
     let mut from = 0;
     for to in cuts.iter().copied().chain([text.len()]) {
-        let (entries, errors) = parse_piece(text, std::mem::replace(&mut from, to)..to, start);
-        errors.is_empty().then_some(())?;
+        let (entries, slips) = parse_piece(text, std::mem::replace(&mut from, to)..to, start);
+        if !slips.is_empty() {
+            return Err(slips);
+        }
         for entry in entries {
-            match all.binary_search_by(|known| known.key.cmp(&entry.key)) {
-                Err(index) => all.insert(index, entry),
-                Ok(index) => match (&mut all[index].node.value, entry.node.value) {
-                    (TomlValue::List(items), TomlValue::List(more))
-                        if is_headed(&items[..items.len().min(1)]) && is_headed(&more) =>
-                    {
-                        items.extend(more)
-                    }
-                    _ => return None,
-                },
+            let Some(known) = all.get_mut(&entry.key) else {
+                all.insert(entry.key.clone(), entry);
+                continue;
+            };
+            match (&mut known.node.value, entry.node.value) {
+                (TomlValue::List(items), TomlValue::List(more))
+                    if is_headed(&items[..items.len().min(1)]) && is_headed(&more) =>
+                {
+                    items.extend(more)
+                }
+                _ => {
+                    return Err(vec![(
+                        entry.place.span(),
+                        "this table is also above an earlier drum: keep its parts together".into(),
+                    )]);
+                }
             }
         }
     }
-    Some(all)
+    Ok(all.into_values().collect())
 }
 
-fn parse_piece(text: &str, piece: Range<usize>, start: Place) -> (Vec<KeyValue<'_>>, Vec<Error>) {
+fn parse_piece(text: &str, piece: Range<usize>, start: Place) -> (Vec<KeyValue<'_>>, Vec<Slip>) {
     let offset = piece.start;
+    let shifted = |span: Range<usize>| offset + span.start..offset + span.end;
     let (table, errors) = DeTable::parse_recoverable(&text[piece]);
-    (entries(table.into_inner(), &|span| start.at(offset + span.start..offset + span.end)), errors)
+    let slips = errors.iter().map(|it| (shifted(it.span().unwrap_or(0..0)), it.message().into()));
+    (entries(table.into_inner(), &|span| start.at(shifted(span))), slips.collect())
 }
 
 fn entries<'a>(table: DeTable<'a>, locate: &impl Fn(Range<usize>) -> Place) -> Vec<KeyValue<'a>> {
@@ -159,15 +178,16 @@ impl<'a> ParsedFile<'a> {
         context: &Context<'a>,
         report: &Report,
     ) -> Option<Self> {
-        let drums = check_limits(text)
+        let outline = check_limits(text)
             .map_err(|(span, excess)| report.error(start.at(span), excess))
             .ok()?;
-        let (root, errors) = parse(text, &drums, start);
-        report_syntax(text, &errors, start, report);
+        let (root, errors) = parse(text, &outline, start);
+        let is_whole = errors.is_empty();
+        report_syntax(text, errors, start, report);
         for entry in root
             .entries()?
             .iter()
-            .filter(|it| errors.is_empty() && keys::names(keys::FILE).all(|key| key != it.key))
+            .filter(|it| is_whole && keys::names(keys::FILE).all(|key| key != it.key))
         {
             report.error(
                 entry.place,
@@ -178,11 +198,7 @@ impl<'a> ParsedFile<'a> {
                 ),
             );
         }
-        Some(Self {
-            root,
-            variables: layers::read_variables(context.env, report),
-            is_whole: errors.is_empty(),
-        })
+        Some(Self { root, variables: layers::read_variables(context.env, report), is_whole })
     }
 
     pub fn layers<'b>(&'b self, report: &'b Report) -> Layers<'b> {
@@ -194,9 +210,7 @@ impl<'a> ParsedFile<'a> {
 }
 
 /// Reports the first error of each line. The rest are the parser finding its feet.
-fn report_syntax(text: &str, errors: &[toml::de::Error], start: Place, report: &Report) {
-    let mut errors: Vec<_> =
-        errors.iter().map(|error| (error.span().unwrap_or(0..0), error.message())).collect();
+fn report_syntax(text: &str, mut errors: Vec<Slip>, start: Place, report: &Report) {
     errors.sort_by_key(|(span, _)| span.start);
     let mut covered = 0;
     for (span, message) in errors {
@@ -236,6 +250,20 @@ const LONGEST: usize = 50_000;
 /// The most items of all lists together that are not text.
 const MOST_ITEMS: usize = 1_000_000;
 
+/// The most keys and items in a file, where a key counts twice as it takes twice the room.
+const MOST_VALUES: usize = 3_000_000;
+/// The most of them that the TOML library is given at once. It takes 200 bytes and more for each.
+const MOST_AT_ONCE: usize = 400_000;
+
+/// What a first glance at a file shows.
+#[derive(Debug, Default)]
+pub struct Outline {
+    /// Where each `[[drum]]` begins.
+    pub drums: Vec<usize>,
+    /// How many keys and items it has, counted as for [`MOST_VALUES`].
+    pub values: usize,
+}
+
 /// A list or a table that is open.
 #[derive(Default)]
 struct Level {
@@ -247,9 +275,10 @@ struct Level {
     entries: usize,
 }
 
-/// Where each `[[drum]]` begins, or else where the text passes a limit, and which.
-pub fn check_limits(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
-    let mut drums = Vec::new();
+/// The outline of a text, or else where it passes a limit, and which.
+pub fn check_limits(text: &str) -> Result<Outline, Slip> {
+    let mut outline = Outline::default();
+    let mut before_drum = 0;
     let mut outer: Vec<Level> = Vec::new();
     let mut level = Level::default();
     let mut items = 0;
@@ -265,7 +294,10 @@ pub fn check_limits(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
             TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket => {
                 if outer.is_empty() && before == TokenKind::Newline {
                     level.entries = 0;
-                    drums.extend(text[at..].starts_with("[[drum]]").then_some(at));
+                    if text[at..].starts_with("[[drum]]") {
+                        outline.drums.push(at);
+                        before_drum = outline.values;
+                    }
                 }
                 let inner = Level {
                     is_list: kind == TokenKind::LeftSquareBracket,
@@ -286,6 +318,11 @@ pub fn check_limits(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
             _ => {}
         }
         items += usize::from(begins_item && kind.encoding().is_none());
+        // A line that is not TOML costs the library as much as a key does.
+        let begins_line =
+            outer.len() <= 1 && before == TokenKind::Newline && kind != TokenKind::Newline;
+        outline.values +=
+            usize::from(begins_item || begins_line) + 2 * usize::from(kind == TokenKind::Equals);
         before = kind;
         let excess = if level.depth + level.dots > DEEPEST {
             format!(
@@ -295,10 +332,16 @@ pub fn check_limits(text: &str) -> Result<Vec<usize>, (Range<usize>, String)> {
             format!("a list or a table has at most {LONGEST} entries")
         } else if items > MOST_ITEMS {
             format!("the lists of a file have at most {MOST_ITEMS} items that are not text")
+        } else if outline.values - before_drum > MOST_AT_ONCE {
+            format!(
+                "there are over {MOST_AT_ONCE} keys and items between one [[drum]] and the next"
+            )
+        } else if outline.values > MOST_VALUES {
+            format!("a file has at most {MOST_VALUES} keys and items")
         } else {
             continue;
         };
         return Err((at..token.span().end(), excess));
     }
-    Ok(drums)
+    Ok(outline)
 }

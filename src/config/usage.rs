@@ -75,8 +75,8 @@ pub fn link_drums_to_devices(program: &mut Program, graph: &DependencyGraph) {
                 _ => drums.extend(writers.get(&signal).into_iter().flatten()),
             }
         }
-        device.informs = sensed;
-        device.delivers = shown;
+        device.informs = sensed.into_iter().collect();
+        device.delivers = shown.into_iter().collect();
         for drum in drums {
             program.charts[drum].devices.push(DeviceId::new(index));
         }

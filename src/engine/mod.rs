@@ -141,6 +141,8 @@ pub struct Engine {
     revision: Revision,
     /// The bits of its traces, if anyone follows them.
     watch: Option<Watch>,
+    /// Every change since it was last taken, if a long script asks for that.
+    change_log: Option<Vec<(Word, u16)>>,
     /// It solves every node in every instant, for comparing with one that does not.
     #[cfg(test)]
     pub solves_everything: bool,
@@ -192,6 +194,7 @@ impl Engine {
             schedule: Schedule::new(program.charts.len()),
             revision: Revision::default(),
             watch: None,
+            change_log: None,
             #[cfg(test)]
             solves_everything: false,
             order,

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Engine;
+use super::Word;
 use super::devices::{LinkState, Links};
 use super::drum::status::Link;
 use super::program::DrumId;
@@ -42,6 +43,13 @@ impl Engine {
             self.tell_timer_of_links(id);
             self.queue.add(self.order.rank_of_timer(id), &self.order);
         }
+    }
+
+    /// The bits whose value or quality has changed since the last call. The first call cannot tell.
+    pub fn take_changes(&mut self) -> Option<Vec<(Word, u16)>> {
+        let mut changes = self.change_log.replace(Vec::new())?;
+        changes.extend(self.image.changes());
+        Some(changes)
     }
 
     /// A formula's value, unless it reads a number that has none.

@@ -310,6 +310,9 @@ impl Engine {
             if let Some(watch) = &mut self.watch {
                 watch.note(word, bits);
             }
+            if let Some(log) = &mut self.change_log {
+                log.push((word, bits));
+            }
             for reader in self.order.readers((word, bits)) {
                 self.queue.add(reader, &self.order);
             }

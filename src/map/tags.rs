@@ -15,7 +15,7 @@ use crate::engine::{
 /// One tag, or one for each step. So a list is short enough to send, however long its chart is.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct TagSeries {
-    first: Tag,
+    pub first: Tag,
     /// The number of steps, and what follows a step's number in the name.
     steps: Option<(u16, String)>,
     /// The steps whose tag can only be read.
@@ -51,6 +51,7 @@ pub fn expand(runs: Vec<TagSeries>) -> Vec<Tag> {
 }
 
 /// The tags of every drum, then those of the memory that the file uses.
+#[cfg(any(test, feature = "internals"))]
 pub fn list(program: &Program) -> Vec<Tag> {
     expand(Unit::all(program).flat_map(|unit| runs(program, unit)).collect())
 }

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use self::judge::Judge;
 pub use self::judge::{Notice, describe};
-use self::plant::{Field, Plant};
+use self::plant::{Field, Listeners, Plant};
 use crate::config::syntax::duration;
 use crate::config::{Action, Script, ScriptWrite, Sensor};
 use crate::engine::{Command, Engine, Event, Program, Refusal, earliest, plc};
@@ -29,13 +29,15 @@ pub struct Simulation<'a> {
     pub script: &'a Script,
     /// The last instant.
     pub until: Duration,
+    listeners: Option<Listeners>,
 }
 
 impl<'a> Simulation<'a> {
     /// A run of `program`.
     pub fn new(program: &Program, tick: Duration, script: &'a Script, until: Duration) -> Self {
         let program = program.clone().detached().with_timers(script.timers.clone());
-        Self { program: Arc::new(program), tick, script, until }
+        let listeners = Listeners::of(script, &program);
+        Self { program: Arc::new(program), tick, script, until, listeners }
     }
 
     /// Runs to the end. `tell` is given each failure and each warning.
@@ -138,7 +140,7 @@ impl<'a> Run<'a> {
             simulation,
             engine,
             field: Field::default(),
-            plant: Plant::new(simulation.script, simulation.tick),
+            plant: Plant::new(simulation),
             now: Duration::ZERO,
             due: Some(Duration::ZERO),
             lines: &simulation.script.writes,
@@ -242,7 +244,7 @@ impl<'a> Run<'a> {
         match command.flatten() {
             Some(command) => self.send(line, &[command], observer),
             None => {
-                self.plant.watch(self.now, &self.engine, &self.field);
+                self.plant.watch(self.now, &mut self.engine, &self.field);
                 Ok(())
             }
         }
@@ -307,7 +309,7 @@ impl<'a> Run<'a> {
     }
 
     fn observe(&mut self, observer: &mut impl Observer) -> io::Result<()> {
-        self.plant.watch(self.now, &self.engine, &self.field);
+        self.plant.watch(self.now, &mut self.engine, &self.field);
         observer.scanned(self.now, &self.engine)
     }
 

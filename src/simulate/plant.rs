@@ -5,10 +5,57 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::hash::{Hash, Hasher};
 use std::time::Duration;
 
+use super::Simulation;
 use crate::config::{Mover, Script, ScriptCondition, ScriptWrite, Sensor};
 use crate::engine::{
-    Command, DeviceId, DrumId, Engine, LinkNews, Operator, Order, Program, Real, Signal,
+    Command, DeviceId, DrumId, Engine, LinkNews, Operator, Order, Program, Real, Signal, Source,
+    Word,
 };
+
+/// Up to this many `when` lines, it is quicker to try them all than to find those that a change reaches.
+const FEW_ANSWERS: usize = 16;
+
+/// Which `when` lines a change can reach, so that a long script costs no more than its changes.
+#[derive(Debug, Default)]
+pub(super) struct Listeners {
+    /// The lines that read these bits of this word.
+    by_bits: BTreeMap<(Word, u16), Vec<usize>>,
+    /// Those that read a set point, which moves with no change to any word.
+    of_ramps: Vec<usize>,
+}
+
+impl Listeners {
+    pub fn of(script: &Script, program: &Program) -> Option<Self> {
+        let mut listeners = (script.answers.len() > FEW_ANSWERS).then(Self::default)?;
+        for (index, (when, _)) in script.answers.iter().enumerate() {
+            for signal in when.condition.expression.signals() {
+                if matches!(signal, Signal::Value(Source::Setpoint(_))) {
+                    listeners.of_ramps.push(index);
+                }
+                for span in program.places.spans(signal) {
+                    listeners.by_bits.entry(span).or_default().push(index);
+                }
+            }
+        }
+        Some(listeners)
+    }
+
+    /// The lines that these changes reach, in order.
+    fn reached(&self, mut changes: Vec<(Word, u16)>) -> Vec<usize> {
+        changes.sort_unstable();
+        changes.dedup();
+        let mut lines = self.of_ramps.clone();
+        for (word, changed) in changes {
+            let of_word = self.by_bits.range((word, 0)..=(word, u16::MAX));
+            lines.extend(
+                of_word.filter(|((_, bits), _)| bits & changed != 0).flat_map(|(_, lines)| lines),
+            );
+        }
+        lines.sort_unstable();
+        lines.dedup();
+        lines
+    }
+}
 
 /// How one `while` line stands.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,6 +77,7 @@ impl Motion {
 #[derive(Clone, Debug)]
 pub(super) struct Plant<'a> {
     script: &'a Script,
+    listeners: Option<&'a Listeners>,
     /// A reading moves no more often than this.
     tick: Duration,
     /// For each `when`, whether it was true after the last scan.
@@ -43,10 +91,12 @@ pub(super) struct Plant<'a> {
 }
 
 impl<'a> Plant<'a> {
-    pub fn new(script: &'a Script, tick: Duration) -> Self {
+    pub fn new(simulation: &'a Simulation<'a>) -> Self {
+        let script = simulation.script;
         Self {
             script,
-            tick,
+            listeners: simulation.listeners.as_ref(),
+            tick: simulation.tick,
             was_true: vec![false; script.answers.len()],
             answers: VecDeque::new(),
             motions: vec![Motion::default(); script.movers.len()],
@@ -55,19 +105,28 @@ impl<'a> Plant<'a> {
     }
 
     /// Call after each scan.
-    pub fn watch(&mut self, now: Duration, engine: &Engine, field: &Field) {
-        for ((when, write), was_true) in self.script.answers.iter().zip(&mut self.was_true) {
+    pub fn watch(&mut self, now: Duration, engine: &mut Engine, field: &Field) {
+        let reached = self.listeners.and_then(|it| Some(it.reached(engine.take_changes()?)));
+        let engine = &*engine;
+        let mut try_line = |index: usize| {
+            let (when, write) = &self.script.answers[index];
             let is_true = holds(when, engine);
-            if !std::mem::replace(was_true, is_true) && is_true {
+            if !std::mem::replace(&mut self.was_true[index], is_true) && is_true {
                 self.answers.push_back(write);
             }
+        };
+        match reached {
+            Some(lines) => lines.into_iter().for_each(try_line),
+            None => (0..self.script.answers.len()).for_each(&mut try_line),
         }
 
         self.next_move = None;
+        // Of the lines that move one reading, the first that is true wins.
+        let mut won: Vec<Sensor> = Vec::new();
         let movers = &self.script.movers;
         for (index, (mover, motion)) in movers.iter().zip(&mut self.motions).enumerate() {
-            let wins = |it: &Mover| it.reading == mover.reading && holds(&it.when, engine);
-            let is_winner = wins(mover) && !movers[..index].iter().any(wins);
+            let is_winner = !won.contains(&mover.reading) && holds(&mover.when, engine);
+            won.extend((is_winner && index + 1 < movers.len()).then_some(mover.reading));
             let Real(value) = field.truth(mover.reading);
             let goal = (is_winner && value.is_finite()).then(|| goal(mover, engine)).flatten();
             let goal = goal.filter(|goal| goal.0 != value || engine.is_ramping(&mover.target));

@@ -296,7 +296,9 @@ fn huge_files_are_refused_early() {
         (format!("[{key}]"), "nested over 32 deep"),
         (format!("a=[{}]", "1,".repeat(500_000)), "at most 50000 entries"),
         ((0..60_000).map(|index| format!("a{index}=1\n")).collect(), "at most 50000 entries"),
-        (format!("a=[{}]", vec![ones; 26].join(",")), "at most 1000000 items"),
+        (format!("a=[{}]", vec![ones.as_str(); 26].join(",")), "over 400000 keys and items"),
+        (format!("[[drum]]\na={ones}\n").repeat(26), "at most 1000000 items"),
+        (format!("[[drum]]\na=[{}]\n", "'',".repeat(40_000)).repeat(76), "at most 3000000 keys"),
     ] {
         let mut problems = String::new();
         let memory = allocation_counter::measure(|| {
@@ -309,6 +311,15 @@ fn huge_files_are_refused_early() {
             memory.bytes_max
         );
     }
+}
+
+#[test]
+fn errors_stop_at_ten_thousand() {
+    let program = super::rig::load(&super::rig::drum("steps = [{}]")).program;
+    let script = "x y z\n".repeat(50_000);
+    let problems = crate::config::Script::parse(script.as_bytes(), "s".as_ref(), &program);
+    let problems = problems.unwrap_err().to_string();
+    assert_eq!(problems.lines().last(), Some("10000 errors or more"));
 }
 
 #[test]

@@ -175,3 +175,19 @@ fn table_shows_a_completed_cycle() {
         String::from_utf8(out).unwrap().contains("cycle 1 complete; waiting for fill_complete")
     );
 }
+
+/// A long script finds its `when` lines by what has changed, and a short one tries them all.
+#[test]
+fn idle_when_lines_change_nothing() {
+    for name in ["generator", "autoclave", "batcher"] {
+        let read = |end: &str| {
+            let root = env!("CARGO_MANIFEST_DIR");
+            std::fs::read_to_string(format!("{root}/config/{name}.{end}")).unwrap()
+        };
+        let (config, script) = (load(&read("toml")), read("script"));
+        let line = script.lines().find(|line| line.starts_with("when ")).unwrap();
+        let idle = format!("when false then{}\n", line.split_once(" then").unwrap().1).repeat(20);
+        let padded = format!("{script}\n{idle}");
+        assert_eq!(run(&config, &padded, "2h", &[]), run(&config, &script, "2h", &[]), "{name}");
+    }
+}

@@ -338,3 +338,20 @@ fn one_mistake_has_one_message() {
     assert!(parameter("default = '20', range = ['1s', '1h']").contains("20s"));
     assert_eq!(crate::config::syntax::parser::number("−5"), Ok(-5.0));
 }
+
+#[test]
+fn huge_sheets_are_refused() {
+    for sheet in [
+        format!("time,a\n{}", "1s,x\n".repeat(5001)),
+        format!("time{}\n1s\n", ",a".repeat(256)),
+        format!("time,a\n1s,x{}\n", ",".repeat(20_000)),
+    ] {
+        let problems = read("", sheet.as_bytes()).unwrap_err();
+        assert!(problems.contains("at most 5000 rows and 256 columns"), "{problems}");
+    }
+    let padded = format!("time,a{}\n1s,x\n{}", ",".repeat(16_000), ",,\n".repeat(20_000));
+    assert_eq!(
+        meaning(&read("", padded.as_bytes()).unwrap()),
+        meaning(&read("", b"time,a\n1s,x").unwrap())
+    );
+}

@@ -63,7 +63,7 @@ fn sensor_keys(tag: &Tag, order: WordOrder) -> Vec<(&'static str, String)> {
 }
 
 pub fn write(source: &TagList, out: &mut impl Write) -> io::Result<()> {
-    let tags = || source.tags.iter().filter(|tag| !own_name(tag).is_empty());
+    let tags = || source.tags().filter(|tag| !own_name(tag).is_empty());
     let coils = || tags().filter(|tag| tag.table == ModbusTable::Coil);
     let (host, port) = source.address.rsplit_once(':').unwrap_or((&source.address, "502"));
     writeln!(
@@ -80,7 +80,7 @@ pub fn write(source: &TagList, out: &mut impl Write) -> io::Result<()> {
     };
     let registers = tags().filter(|tag| tag.table == ModbusTable::Holding);
     for tag in registers.filter(|tag| is_value(tag) || WORDS.contains(&own_name(tag))) {
-        entity(tag, &sensor_keys(tag, source.word_order), out)?;
+        entity(&tag, &sensor_keys(&tag, source.word_order), out)?;
     }
 
     writeln!(out, "    binary_sensors:")?;
@@ -90,9 +90,9 @@ pub fn write(source: &TagList, out: &mut impl Write) -> io::Result<()> {
         matches!(item(tag), Some(BitItem::Outputs | BitItem::Inputs | BitItem::Devices))
     };
     for tag in coils().filter(|tag| is_named_bit(tag) || BITS.contains(&own_name(tag))) {
-        let class = (own_name(tag) == "fault").then(|| ("device_class", "problem".into()));
+        let class = (own_name(&tag) == "fault").then(|| ("device_class", "problem".into()));
         entity(
-            tag,
+            &tag,
             &Vec::from_iter([("input_type", "coil".into())].into_iter().chain(class)),
             out,
         )?;
@@ -100,7 +100,7 @@ pub fn write(source: &TagList, out: &mut impl Write) -> io::Result<()> {
 
     writeln!(out, "template:\n  - button:")?;
     for tag in coils().filter(|tag| matches!(item(tag), Some(BitItem::Button(_)))) {
-        begin(tag, "      ", out)?;
+        begin(&tag, "      ", out)?;
         writeln!(out, "        press:\n          - service: modbus.write_coil")?;
         writeln!(
             out,

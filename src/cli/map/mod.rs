@@ -4,19 +4,22 @@ mod home_assistant;
 
 use std::io::{self, Write};
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
+use unicode_width::UnicodeWidthStr;
 
 use super::failure::Failure;
 use super::locate::{File, Locator};
 use super::remote::{Connect, Remote};
 use crate::config::ModbusTable;
 use crate::config::WordOrder;
+use crate::config::syntax::printable;
 use crate::map::tag::{Tag, Type};
-use crate::map::{Access, tags};
+use crate::map::tags::{self, TagSeries};
+use crate::map::{Access, Unit};
 use crate::modbus::query::Topic;
 use crate::report::table::TerminalJson;
-use crate::report::table::{Table, csv_row, spreadsheet_text};
+use crate::report::table::{self, csv_row, spreadsheet_text};
 use crate::runtime::sockets::reachable;
 
 const COLUMNS: [&str; 7] = ["name", "unit", "table", "address", "reference", "type", "access"];
@@ -52,8 +55,8 @@ pub struct Args {
 
 /// A tag in the columns of the plain formats.
 #[derive(Serialize)]
-struct TagRow<'a> {
-    name: &'a str,
+struct TagRow {
+    name: String,
     unit: u8,
     table: &'static str,
     address: u16,
@@ -63,10 +66,10 @@ struct TagRow<'a> {
     access: &'static str,
 }
 
-impl<'a> TagRow<'a> {
-    fn of(tag: &'a Tag) -> Self {
+impl TagRow {
+    fn of(tag: &Tag) -> Self {
         Self {
-            name: &tag.name,
+            name: tag.name.clone(),
             unit: tag.unit,
             table: tag.table.name(),
             address: tag.address,
@@ -78,41 +81,45 @@ impl<'a> TagRow<'a> {
 
     fn cells(self) -> [String; COLUMNS.len()] {
         let Self { name, unit, table, address, reference, kind, access } = self;
-        [
-            name.into(),
-            unit.to_string(),
-            table.into(),
-            address.to_string(),
-            reference,
-            kind,
-            access.into(),
-        ]
+        [name, unit.to_string(), table.into(), address.to_string(), reference, kind, access.into()]
     }
 }
 
 pub fn run(args: Args, locator: Locator, out: &mut impl Write) -> Result<(), Failure> {
     let mut source = source(&args.connect, &locator.or(args.file))?;
-    source.tags.retain(|tag| args.unit.is_none_or(|unit| tag.unit == unit));
-    if let Some(unit) = args.unit.filter(|_| source.tags.is_empty()) {
+    source.units.retain(|runs| {
+        runs.first().is_some_and(|it| args.unit.is_none_or(|unit| it.first.unit == unit))
+    });
+    if let Some(unit) = args.unit.filter(|_| source.units.is_empty()) {
         return Err(format!("unit {unit} has no tags").into());
     }
-    let tags = &source.tags;
     match args.format {
         TagFormat::Table => {
-            let mut table = Table::default();
-            table.row(COLUMNS.iter().chain(&["meaning"]));
-            for tag in tags {
-                table.row(TagRow::of(tag).cells().into_iter().chain([tag.description()]));
+            let cells = |tag: Tag| {
+                Vec::from_iter(
+                    TagRow::of(&tag).cells().into_iter().chain([printable(&tag.description())]),
+                )
+            };
+            let heading =
+                || Vec::from_iter(COLUMNS.into_iter().chain(["meaning"]).map(String::from));
+            let rows = || [heading()].into_iter().chain(source.tags().map(cells));
+            let mut widths = [0; COLUMNS.len() + 1];
+            for row in rows() {
+                widths
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(width, cell)| *width = cell.width().max(*width));
             }
-            write!(out, "{table}")?;
+            rows().try_for_each(|row| writeln!(out, "{}", table::line(&row, &widths)))?;
         }
         // No cell holds free text, so none needs quotes or could be taken for a formula.
         TagFormat::Csv => {
             writeln!(out, "{}", COLUMNS.join(","))?;
-            tags.iter()
-                .try_for_each(|tag| writeln!(out, "{}", TagRow::of(tag).cells().join(",")))?;
+            source
+                .tags()
+                .try_for_each(|tag| writeln!(out, "{}", TagRow::of(&tag).cells().join(",")))?;
         }
-        TagFormat::Json => json(&tags.iter().map(TagRow::of).collect::<Vec<TagRow<'_>>>(), out)?,
+        TagFormat::Json => json(&Streamed(|| source.tags().map(|tag| TagRow::of(&tag))), out)?,
         TagFormat::Fuxa => json(&fuxa(&source), out)?,
         TagFormat::Ignition => json(&ignition(&source), out)?,
         TagFormat::Kepware => kepware(&source, out)?,
@@ -127,18 +134,20 @@ fn source(connect: &Connect, locator: &Locator) -> Result<TagList, Failure> {
         let config = locator.load()?;
         let address = reachable(config.service.listen).to_string();
         return Ok(TagList {
-            tags: tags::list(&config.program),
+            units: Unit::all(&config.program)
+                .map(|unit| tags::runs(&config.program, unit))
+                .collect(),
             address,
             word_order: config.service.word_order,
         });
     };
     let mut remote = Remote::open(connect, locator)?;
     let info = remote.info()?;
-    let mut tags = Vec::new();
+    let mut units = Vec::new();
     for unit in remote.drums(None)?.into_iter().chain(info.memory_unit) {
-        tags.extend(tags::expand(remote.document(unit, Topic::Tags)?));
+        units.push(remote.document(unit, Topic::Tags)?);
     }
-    Ok(TagList { tags, address, word_order: info.word_order })
+    Ok(TagList { units, address, word_order: info.word_order })
 }
 
 fn json(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
@@ -146,17 +155,40 @@ fn json(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
     writeln!(out)
 }
 
+/// A JSON list whose items are made as they are written.
+struct Streamed<F>(F);
+
+impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for Streamed<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0())
+    }
+}
+
+/// A folder of Ignition's.
+#[derive(Serialize)]
+struct Folder<T> {
+    name: String,
+    #[serde(rename = "tagType")]
+    kind: &'static str,
+    tags: T,
+}
+
 /// Some tags, and how to reach them.
 pub struct TagList {
-    pub tags: Vec<Tag>,
+    /// A whole plant has half a million tags, so only one unit's are spelled out at a time.
+    pub units: Vec<Vec<TagSeries>>,
     /// The host and the port.
     pub address: String,
     pub word_order: WordOrder,
 }
 
 impl TagList {
-    fn by_unit(&self) -> impl Iterator<Item = &[Tag]> {
-        self.tags.chunk_by(|one, next| one.unit == next.unit)
+    fn by_unit(&self) -> impl Iterator<Item = Vec<Tag>> {
+        self.units.iter().map(|runs| tags::expand(runs.clone()))
+    }
+
+    fn tags(&self) -> impl Iterator<Item = Tag> {
+        self.by_unit().flatten()
     }
 
     /// Some tags, for a package that has one word order for a whole device. A value in the other
@@ -188,9 +220,9 @@ fn folder_and_name(tag: &Tag) -> (&str, String) {
 }
 
 /// A device for each unit. FUXA's Modbus driver has no strings.
-pub fn fuxa(source: &TagList) -> Value {
+fn fuxa(source: &TagList) -> impl Serialize {
     let is_low_first = source.word_order == WordOrder::LowFirst;
-    let entry = |tag: &Tag| {
+    let entry = move |tag: &Tag| {
         let kind = match tag.kind {
             Type::Bool => "Bool",
             Type::Uint16 | Type::Bcd16 => "UInt16",
@@ -212,7 +244,7 @@ pub fn fuxa(source: &TagList) -> Value {
         });
         Some((id, entry))
     };
-    let device = |tags: &[Tag]| {
+    let device = move |tags: Vec<Tag>| {
         let unit = tags[0].unit;
         json!({
             "id": format!("d_drumd_{unit}"),
@@ -224,11 +256,11 @@ pub fn fuxa(source: &TagList) -> Value {
             "tags": tags.iter().filter_map(entry).collect::<Map<String, Value>>(),
         })
     };
-    source.by_unit().map(device).collect()
+    Streamed(move || source.by_unit().map(device))
 }
 
 /// A folder for each unit.
-pub fn ignition(source: &TagList) -> Value {
+fn ignition(source: &TagList) -> impl Serialize {
     let entry = |tag: &Tag| {
         let (area, kind) = match tag.kind {
             Type::Bool if tag.table == ModbusTable::Discrete => ("DI", "Boolean"),
@@ -253,11 +285,19 @@ pub fn ignition(source: &TagList) -> Value {
             "documentation": tag.description(),
         })
     };
-    let folder = |tags: &[Tag]| {
-        let entries: Vec<Value> = source.in_one_order(tags).iter().map(entry).collect();
-        json!({ "name": folder_and_name(&tags[0]).0, "tagType": "Folder", "tags": entries })
+    let folder = move |tags: Vec<Tag>| {
+        let name = folder_and_name(&tags[0]).0.to_owned();
+        Folder {
+            name,
+            kind: "Folder",
+            tags: Vec::from_iter(source.in_one_order(&tags).iter().map(entry)),
+        }
     };
-    json!({ "name": "drumd", "tagType": "Folder", "tags": source.by_unit().map(folder).collect::<Value>() })
+    Folder {
+        name: "drumd".into(),
+        kind: "Folder",
+        tags: Streamed(move || source.by_unit().map(folder)),
+    }
 }
 
 const KEPWARE_COLUMNS: &str = "Tag Name,Address,Data Type,Respect Data Type,Client Access,Scan Rate,\
@@ -266,12 +306,12 @@ const KEPWARE_COLUMNS: &str = "Tag Name,Address,Data Type,Respect Data Type,Clie
 
 /// The tags of one device, which is one unit.
 pub fn kepware(source: &TagList, out: &mut impl Write) -> Result<(), Failure> {
-    if source.by_unit().count() > 1 {
+    if source.units.len() > 1 {
         return Err("a Kepware device is one Modbus unit: choose it with --unit".to_owned().into());
     }
     let mut csv = csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(out);
     csv_row(&mut csv, KEPWARE_COLUMNS.split(','))?;
-    for tag in source.in_one_order(&source.tags) {
+    for tag in source.in_one_order(&Vec::from_iter(source.tags())) {
         let mut address = format!("{}{:05}", tag.table.digit(), u32::from(tag.address) + 1);
         let kind = match tag.kind {
             Type::Bool => "Boolean",

@@ -244,6 +244,12 @@ pub fn duration(cell: &str, unit: Option<&str>, mark: Option<char>) -> Result<Du
     }
 }
 
+/// The most rows with anything in them: ten for each step that a drum may have.
+const MOST_ROWS: usize = 5000;
+/// The most columns with anything in them, and the most that a spreadsheet can save.
+const MOST_COLUMNS: usize = 256;
+const WIDEST: usize = 16_384;
+
 /// Stands after the last line. It is missed only if a quote is never closed. Text holds no NUL.
 const END: &str = "\0";
 
@@ -284,19 +290,32 @@ pub struct Grid {
     pub unclosed: Option<Row>,
     /// The header's place in `rows`.
     pub header: Option<usize>,
+    /// Whether it has more rows or columns than are read.
+    is_too_big: bool,
 }
 
 impl Grid {
     /// Splits `text` by whichever separator gives the best header.
-    pub fn parse(text: &str) -> Self {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let too_big = format!(
+            "a sheet has at most {MOST_ROWS} rows and {MOST_COLUMNS} columns that are not empty"
+        );
+        let is_too_wide = |line: &str| {
+            line.len() > WIDEST
+                && [",", ";", "\t"].iter().any(|it| line.matches(it).count() > WIDEST)
+        };
+        if text.split('\n').any(is_too_wide) {
+            return Err(too_big);
+        }
         let text = format!("{text}\n{END}");
         let likeness = |grid: &Self| grid.header.map_or(0, |header| grid.rows[header].likeness());
         let better =
             |best: Self, grid: Self| if likeness(&grid) > likeness(&best) { grid } else { best };
-        [b';', b'\t']
+        let grid = [b';', b'\t']
             .into_iter()
             .map(|separator| Self::split(&text, separator))
-            .fold(Self::split(&text, b','), better)
+            .fold(Self::split(&text, b','), better);
+        if grid.is_too_big { Err(too_big) } else { Ok(grid) }
     }
 
     fn split(text: &str, separator: u8) -> Self {
@@ -310,22 +329,32 @@ impl Grid {
         let mut record = csv::StringRecord::new();
         let mut start = 0;
         let mut number = 0;
-        while reader.read_record(&mut record).unwrap_or(false) {
+        let mut is_too_wide = false;
+        while rows.len() <= MOST_ROWS + 1 && reader.read_record(&mut record).unwrap_or(false) {
             let end = reader.position().byte() as usize;
             // The reader passes over empty lines, but a spreadsheet numbers them.
             let empty = text.as_bytes()[start..].iter().take_while(|byte| **byte == b'\n').count();
             number += empty + 1;
-            let row = Row {
-                number,
-                span: start + empty..end,
-                cells: record.iter().map(|it| it.trim().to_owned()).collect(),
-            };
-            rows.extend(Some(row).filter(|row| row.filled().next().is_some()));
+            let cells = record.iter().map(str::trim);
+            is_too_wide |= cells.clone().skip(MOST_COLUMNS).any(|cell| !cell.is_empty());
+            if cells.clone().any(|cell| !cell.is_empty()) {
+                rows.push(Row {
+                    number,
+                    span: start + empty..end,
+                    cells: cells.take(MOST_COLUMNS).map(String::from).collect(),
+                });
+            }
             start = end;
         }
         let unclosed = rows.pop().filter(|last| last.cells != [END]);
         let header = (0..rows.len()).filter(|&row| rows[row].likeness() > 0);
         let header = header.max_by_key(|&row| (rows[row].likeness(), Reverse(row)));
-        Self { separator, rows, unclosed, header }
+        Self {
+            is_too_big: is_too_wide || rows.len() > MOST_ROWS,
+            separator,
+            rows,
+            unclosed,
+            header,
+        }
     }
 }

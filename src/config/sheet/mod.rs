@@ -39,7 +39,7 @@ pub(super) fn read(
         let bytes = (context.read)(&path).map_err(|error| unreadable(&error))?;
         let (text, start) =
             text::open(&bytes, &path, field.report).map_err(|error| unreadable(&error))?;
-        Ok((start, Grid::parse(&text)))
+        Ok((start, Grid::parse(&text).map_err(|error| unreadable(&error))?))
     });
     let is_listed = listed.is_some();
     let mut outputs = listed.unwrap_or_default();

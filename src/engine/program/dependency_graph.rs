@@ -6,8 +6,10 @@ use std::collections::{HashMap, HashSet};
 
 use petgraph::Direction::Incoming;
 use petgraph::algo::kosaraju_scc;
-use petgraph::graphmap::DiGraphMap;
-use petgraph::visit::{Dfs, EdgeFiltered, IntoNeighbors, NodeFiltered, Reversed};
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::{
+    Dfs, EdgeFiltered, IntoNeighbors, NodeFiltered, Reversed, Visitable, Walker,
+};
 
 use super::Program;
 use super::condition::{Condition, DrumState, Signal};
@@ -22,15 +24,21 @@ enum Follows {
 }
 
 /// It has an edge from each signal that a rung, a flag or a counter reads to the one that it drives.
-pub struct DependencyGraph(DiGraphMap<Signal, Follows>);
+pub struct DependencyGraph {
+    graph: DiGraph<Signal, Follows>,
+    nodes: HashMap<Signal, NodeIndex>,
+}
 
 impl DependencyGraph {
     /// The graph of `program`.
     pub fn of(program: &Program) -> Self {
-        let mut graph = DiGraphMap::new();
+        let mut graph = DiGraph::new();
+        let mut nodes = HashMap::new();
         let mut add = |condition: &Condition, driven: Signal, follows: Follows| {
             for read in condition.expression.signals() {
-                graph.add_edge(read, driven, follows);
+                let [from, to] =
+                    [read, driven].map(|it| *nodes.entry(it).or_insert_with(|| graph.add_node(it)));
+                graph.add_edge(from, to, follows);
             }
         };
         program.coils().for_each(|(bit, when)| add(when, Signal::Bit(bit), Follows::AtOnce));
@@ -44,45 +52,65 @@ impl DependencyGraph {
                 counter.conditions().for_each(|it| add(it, count, Follows::WithMemory));
             }
         }
-        Self(graph)
+        Self { graph, nodes }
     }
 
     /// `start`, and all that depends on it.
-    pub fn downstream(&self, start: impl IntoIterator<Item = Signal>) -> HashSet<Signal> {
-        reach(&self.0, start)
+    pub fn downstream(&self, start: impl IntoIterator<Item = Signal>) -> Vec<Signal> {
+        self.reach(&self.graph, start)
     }
 
     /// `start`, and all that it depends on.
-    pub fn upstream(&self, start: impl IntoIterator<Item = Signal>) -> HashSet<Signal> {
-        reach(Reversed(&self.0), start)
+    pub fn upstream(&self, start: impl IntoIterator<Item = Signal>) -> Vec<Signal> {
+        self.reach(Reversed(&self.graph), start)
     }
 
     /// The same, but through no latch, `rises` flag or counter.
-    pub fn upstream_of_coils(&self, start: impl IntoIterator<Item = Signal>) -> HashSet<Signal> {
-        let coils = EdgeFiltered::from_fn(&self.0, |(.., follows)| *follows == Follows::AtOnce);
-        reach(Reversed(&coils), start)
+    pub fn upstream_of_coils(&self, start: impl IntoIterator<Item = Signal>) -> Vec<Signal> {
+        let coils = EdgeFiltered::from_fn(&self.graph, |edge| *edge.weight() == Follows::AtOnce);
+        self.reach(Reversed(&coils), start)
+    }
+
+    /// Each signal once.
+    fn reach(
+        &self,
+        graph: impl IntoNeighbors<NodeId = NodeIndex> + Visitable,
+        start: impl IntoIterator<Item = Signal>,
+    ) -> Vec<Signal> {
+        let mut walk = Dfs::empty(graph);
+        let mut unconnected = HashSet::new();
+        for signal in start {
+            match self.nodes.get(&signal) {
+                Some(node) => walk.stack.push(*node),
+                None => unconnected.extend([signal]),
+            }
+        }
+        walk.iter(graph).map(|node| self.graph[node]).chain(unconnected).collect()
     }
 
     /// Whether a signal is worked out from others.
     pub fn is_derived(&self, signal: Signal) -> bool {
-        self.0.neighbors_directed(signal, Incoming).next().is_some()
+        self.nodes
+            .get(&signal)
+            .is_some_and(|node| self.graph.neighbors_directed(*node, Incoming).next().is_some())
+    }
+
+    /// The signals that are worked out straight from one.
+    fn readers(&self, signal: Signal) -> impl Iterator<Item = Signal> {
+        let readers =
+            self.nodes.get(&signal).into_iter().flat_map(|node| self.graph.neighbors(*node));
+        readers.map(|node| self.graph[node])
     }
 
     /// Each set of signals, of those that are `among` some, that depend on each other or on themselves.
     pub fn circles(&self, among: impl Fn(Signal) -> bool) -> Vec<Vec<Signal>> {
-        let mut sets = kosaraju_scc(&NodeFiltered::from_fn(&self.0, among));
-        sets.retain(|set| set.len() > 1 || self.0.contains_edge(set[0], set[0]));
-        sets
+        let sets =
+            kosaraju_scc(&NodeFiltered::from_fn(&self.graph, |node| among(self.graph[node])));
+        let circles = sets
+            .into_iter()
+            .filter(|set| set.len() > 1 || self.graph.contains_edge(set[0], set[0]));
+        circles.map(|set| set.into_iter().map(|node| self.graph[node]).collect()).collect()
     }
-}
-
-fn reach(
-    graph: impl IntoNeighbors<NodeId = Signal>,
-    start: impl IntoIterator<Item = Signal>,
-) -> HashSet<Signal> {
-    let mut walk = Dfs::from_parts(start.into_iter().collect(), HashSet::new());
-    while walk.next(graph).is_some() {}
-    walk.discovered
 }
 
 /// The level of each signal in a plant that stands.
@@ -149,7 +177,7 @@ fn spread<'a>(
     let mut open: Vec<Signal> = rungs.copied().collect();
     while let Some(signal) = open.pop() {
         if settle(signal) {
-            open.extend(graph.0.neighbors(signal));
+            open.extend(graph.readers(signal));
         }
     }
 }

@@ -114,10 +114,12 @@ impl<'a> Reach<'a> {
         let nodes = order.nodes().iter().enumerate();
         Self {
             program,
-            after_inputs: graph.downstream(inputs(program, &of_drums)),
-            after_drums: graph.downstream(of_drums),
-            before_edges: graph.upstream(retentive.flat_map(edge_signals)),
-            before_guards: graph.upstream(program.charts.iter().flat_map(guard_signals)),
+            after_inputs: HashSet::from_iter(graph.downstream(inputs(program, &of_drums))),
+            after_drums: HashSet::from_iter(graph.downstream(of_drums)),
+            before_edges: HashSet::from_iter(graph.upstream(retentive.flat_map(edge_signals))),
+            before_guards: HashSet::from_iter(
+                graph.upstream(program.charts.iter().flat_map(guard_signals)),
+            ),
             logic: nodes.filter_map(|(rank, node)| Some((node.signal(program)?, rank))).collect(),
             graph,
         }
@@ -188,6 +190,7 @@ impl<'a> Reach<'a> {
         if before_guards.is_empty() || before_guards.iter().any(|it| self.depends_on_drums(it)) {
             return Vec::new();
         }
+        let before_guards: HashSet<Signal> = before_guards.into_iter().collect();
         let unrelated = |signal: Signal| {
             let Signal::Timer(id) = signal else { return None };
             let before = self.graph.upstream(self.program.timers[id.index()].input.signals());
