@@ -15,13 +15,16 @@ fn fill<Item: Copy, T: Clone + Default>(
     addresses: Range<usize>,
     value: impl Fn(Item, usize) -> T,
 ) -> Vec<T> {
-    let mut values = vec![T::default(); addresses.len()];
+    let mut values = Vec::with_capacity(addresses.len());
     for entry in entries.iter().take_while(|entry| usize::from(entry.address) < addresses.end) {
         let own = entry.addresses();
-        for address in own.start.max(addresses.start)..own.end.min(addresses.end) {
-            values[address - addresses.start] = value(entry.item, address - own.start);
+        let wanted = own.start.max(addresses.start)..own.end.min(addresses.end);
+        if !wanted.is_empty() {
+            values.resize(wanted.start - addresses.start, T::default());
+            values.extend(wanted.map(|address| value(entry.item, address - own.start)));
         }
     }
+    values.resize(addresses.len(), T::default());
     values
 }
 
@@ -144,11 +147,21 @@ fn is_on(bit: StatusBit, status: &Status, map: Map<'_>) -> bool {
     }
 }
 
-/// The status coils as a word.
+/// The status coils, by their bits in the status word. Nearly every poll reads that word, so the
+/// table of coils is searched once, by the compiler.
+const STATUS_BITS: [Option<StatusBit>; 16] = {
+    let mut bits = [None; 16];
+    let mut rows = COILS;
+    while let [row, rest @ ..] = rows {
+        if let BitItem::Status(bit) = row.item {
+            bits[bit as usize] = Some(bit);
+        }
+        rows = rest;
+    }
+    bits
+};
+
 fn status_word(status: &Status, map: Map<'_>) -> u16 {
-    let bit = |row: &MapRow<BitItem>| match row.item {
-        BitItem::Status(bit) => u16::from(is_on(bit, status, map)) << bit as u16,
-        _ => 0,
-    };
-    COILS.iter().map(bit).sum()
+    let weight = |bit: StatusBit| u16::from(is_on(bit, status, map)) << bit as u16;
+    STATUS_BITS.iter().map(|bit| bit.map_or(0, weight)).sum()
 }

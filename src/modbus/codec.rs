@@ -168,7 +168,11 @@ pub fn encode_request(request: &Request<'_>) -> Vec<u8> {
 }
 
 fn put_words(words: &[u16], out: &mut Vec<u8>) {
-    out.extend(words.iter().flat_map(|word| word.to_be_bytes()));
+    let start = out.len();
+    out.resize(start + 2 * words.len(), 0);
+    for (bytes, word) in out[start..].as_chunks_mut().0.iter_mut().zip(words) {
+        *bytes = word.to_be_bytes();
+    }
 }
 
 fn put_counted_words(words: &[u16], out: &mut Vec<u8>) {
