@@ -1,7 +1,7 @@
 //! drumd: a PLC drum sequencer as a Modbus TCP service.
 //!
 //! The product is the `drumd` program. This library exists to build it, and its only public item
-//! is [`main`]. docs/architecture.md says where each change belongs.
+//! is [`main`]. docs/maintainers/architecture.md says where each change belongs.
 
 mod cli;
 mod config;

@@ -1,5 +1,5 @@
 //! drumd beside its peers, on loopback: `cargo bench -- [--brief] [PART...]`.
-//! docs/performance.md has the method and the figures.
+//! docs/maintainers/benchmarks.md has the method and the figures.
 #![cfg(test)]
 
 mod devices;

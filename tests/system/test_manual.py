@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 from harness import PATIENCE, PROGRAM, ROOT, blocks, eventually
 
-PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+PAGES = ["README.md", *sorted(str(page.relative_to(ROOT)) for page in (ROOT / "docs").rglob("*.md"))]
 MIXER = "drumd init | sed '/^.modbus.$/,/^listen/d' > drumd.toml"
 # What a page takes its reader to have already.
 GIVEN = {
@@ -37,10 +37,10 @@ ELSEWHERE = {
     ("docs/alerts.md", "sh"): "test_alerts.py and test_package.py",
     ("docs/configuration.md", "text"): "test_schema.py",
     ("docs/deploying.md", "sh"): "test_package.py",
-    ("docs/performance.md", "ini"): "test_package.py",
-    ("docs/performance.md", "sh"): ".ci/run",
+    ("docs/maintainers/benchmarks.md", "ini"): "test_package.py",
+    ("docs/maintainers/benchmarks.md", "sh"): ".ci/run",
     ("docs/rs-485.md", "sh"): "test_package.py",
-    ("docs/testing.md", "sh"): ".ci/run",
+    ("docs/maintainers/testing.md", "sh"): ".ci/run",
     ("docs/timed-starts.md", "ini"): "test_package.py",
     ("docs/timed-starts.md", "sh"): "test_package.py",
     ("docs/watchdogs.md", "toml"): "src/remote_io/tests/watchdogs.rs",

@@ -1,5 +1,5 @@
 //! Every reachable state of many small programs, checked against the rules of what may move a
-//! machine. docs/testing.md gives the bounds.
+//! machine. docs/maintainers/testing.md gives the bounds.
 
 mod additions;
 mod everything;
