@@ -206,7 +206,7 @@ def test_the_manuals_lines_install_it_follow_its_log_upgrade_it_and_back_it_up(i
 
 
 def test_the_docs_drop_in_gives_real_time_priority_to_the_scan_thread_alone(running):
-    drop_in = printed("docs/maintainers/benchmarks.md", "ini")[0]
+    drop_in = printed("docs/deploying.md", "ini")[0]
     folder = "/run/systemd/system/drumd.service.d"
     running.sh(
         f"mkdir -p {folder}; echo '{drop_in}' >{folder}/rt.conf; systemctl daemon-reload; rm -r {folder}"

@@ -11,28 +11,28 @@ use crate::engine::logic::causes::{DelayedCause, InstantNumber};
 use crate::engine::memory::image::{Permit, View};
 use crate::engine::program::condition::Condition;
 
-/// Why a drum's changes are no start. Each quotes docs/behaviour.md.
+/// Why a drum's changes are no start. docs/maintainers/rules.md lists them under "Starts".
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Inhibit {
-    /// "Stop, Pause, a fault and Acknowledge are no new start, on this drum or any other."
+    /// Stop, Pause, a fault or Acknowledge.
     Intervention,
-    /// "Nor are Reset, Jog and go-to."
+    /// Reset, Jog or a go-to.
     Command,
-    /// "Nor is a restart, a reload or a device coming back."
+    /// A restart, a reload or a device coming back.
     Initialising,
-    /// "The end of a hold or of Reset is no new start either."
+    /// The end of a hold or of Reset.
     Release,
-    /// "Nor is the Start coil turning off."
+    /// The Start coil has turned off.
     StartDropped,
-    /// "Nor is a new time, mask or preset."
+    /// A new time, mask or preset.
     Setting,
-    /// "Nor is the test of an output."
+    /// The test of an output.
     OutputTest,
-    /// "Nor is a hold for an unknown value."
+    /// A hold for an unknown value.
     Unknown,
-    /// "Nor is logic that goes on oscillating."
+    /// Logic that goes on oscillating.
     Oscillation,
-    /// "A change that is not a new start cannot become one by passing through rungs or other drums."
+    /// A change that is no start must not become one by passing through another drum.
     /// This one follows another rule in the shadow: it is held, say, only because a drum was stopped.
     ShadowMode,
     /// The same, where it leaves its step by another way in the shadow, or not at all.

@@ -1,7 +1,7 @@
 //! The process image: every value, with what is known of it and of why it last changed.
 //!
 //! Conditions have three values. `a | b` is true if either is, `a & b` is false if either is, and
-//! otherwise one unknown term makes the whole unknown. docs/behaviour.md has the table for users.
+//! otherwise one unknown term makes the whole unknown. docs/maintainers/rules.md has the table.
 
 use std::hash::{Hash, Hasher};
 use std::ops::{BitOr, RangeInclusive};

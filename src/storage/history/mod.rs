@@ -1,4 +1,4 @@
-//! What the drums did, in an SQLite file. docs/history.md has the schema.
+//! What the drums did, in an SQLite file. docs/maintainers/formats.md has the schema.
 //!
 //! `recorder` is the thread that writes it: `builder` makes its rows, and `writer` keeps the file
 //! within its limits, whatever `jumps` the clock makes. `reader` and the rest serve `drumd history` and the page.

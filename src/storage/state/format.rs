@@ -1,4 +1,4 @@
-//! The bytes of one state file. docs/retention.md describes them.
+//! The bytes of one state file. docs/maintainers/formats.md describes them.
 //!
 //! ```text
 //! drumd-state VERSION SEQUENCE LENGTH CHECKSUM

@@ -1,4 +1,4 @@
-//! The rules, as they can be seen from outside the engine. docs/behaviour.md states them.
+//! The rules, as they can be seen from outside the engine. docs/maintainers/rules.md states them.
 
 use super::programs::{Act, G, Level, Move, NAMES, Plant};
 use super::world::{Outcome, World, rack};
