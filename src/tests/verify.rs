@@ -6,7 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::rig::{drum, load, notices, rack, run};
-use super::search::Plant;
+use super::search::{Plant, index};
 use crate::config::syntax::duration::show;
 use crate::config::{Config, Script};
 use crate::simulate::ceil_ms;
@@ -317,7 +317,7 @@ fn random_case(seed: u64) -> (Config, String) {
     if plant.text.contains("readings") {
         script += "0s a.t 4\nwhile a.m move a.t to 7 at 2/s\nwhile true move a.t to 4 at 1/s\n";
     }
-    let mut pick = |items: &[&str]| rng.choice(items).unwrap().to_string();
+    let mut pick = |items: &[&str]| items[index(&mut rng, items.len())].to_owned();
     for _ in 0..3 {
         let write =
             pick(&["a.run", "b.run", "a.start on", "a.x on", "a.x on", "a.x off", "a.g on"]);

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from harness import PATIENCE, PROGRAM, Service, run
+from mock_module import Module
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -43,6 +44,13 @@ def host() -> Iterator[Callable[[str], list[str]]]:
             return ["ip", "netns", "exec", name]
 
         yield host
+
+
+@pytest.fixture
+def module() -> Iterator[Module]:
+    module = Module()
+    yield module
+    module.call(module.server.shutdown())
 
 
 @pytest.fixture(scope="module")

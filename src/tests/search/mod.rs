@@ -10,7 +10,7 @@ mod world;
 use std::collections::{HashSet, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub use self::programs::Plant;
+pub use self::programs::{Plant, index};
 use self::world::World;
 
 /// A thread gives up after this many programs have failed.

@@ -109,7 +109,7 @@ struct Author {
 
 impl Author {
     fn pick<T: Clone>(&mut self, items: &[T]) -> T {
-        items[self.rng.usize(..items.len())].clone()
+        items[index(&mut self.rng, items.len())].clone()
     }
 
     fn one_in(&mut self, count: u32) -> bool {
@@ -319,7 +319,7 @@ impl Author {
         let mut moves: Vec<Move> =
             levels.iter().chain(&orders).map(|&act| Move::Write(vec![act])).collect();
         for _ in 0..3 {
-            let run = Act::Order(self.rng.usize(..self.drums), Order::Press(Run));
+            let run = Act::Order(index(&mut self.rng, self.drums), Order::Press(Run));
             moves.push(Move::Write(vec![Act::Toggle(0), self.pick(&orders)]));
             moves.push(Move::Write(vec![run, self.pick(&orders)]));
             moves.push(Move::Write(vec![self.pick(&levels[..2]), self.pick(&levels[2..])]));
@@ -403,7 +403,7 @@ impl Plant {
         levels.extend(texts[0].contains("a.g").then_some(Level::Input(G)));
         let coil =
             author.pick(&[Coil::Start, Coil::Start, Coil::Jog, Coil::Reset, Coil::Acknowledge]);
-        levels.push(Level::Coil(author.rng.usize(..author.drums), coil));
+        levels.push(Level::Coil(index(&mut author.rng, author.drums), coil));
         Self {
             moves: author.moves(&levels, &texts[0]),
             is_layered: author.is_layered,
@@ -433,4 +433,9 @@ fn with_longer_timers(file: &str) -> String {
         file = file.lines().map(double).collect();
     }
     file
+}
+
+/// `Rng::usize` would give other programs from the same seed on a 32-bit host.
+pub fn index(rng: &mut fastrand::Rng, count: usize) -> usize {
+    rng.u64(..count as u64) as usize
 }
