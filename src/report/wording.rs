@@ -243,8 +243,8 @@ fn remedy(reasons: &Reasons) -> Option<String> {
         Some(format!("bring {} online", reasons.offline))
     } else if !reasons.valueless.is_empty() {
         Some(format!("get a good value for {}", reasons.valueless))
-    } else if let Some(end) = reasons.undecided.strip_prefix("fault_when is unknown until ") {
-        Some(format!("wait until {end}"))
+    } else if !reasons.fault_known_when.is_empty() {
+        Some(format!("wait until {}", reasons.fault_known_when))
     } else {
         (!reasons.faulted_by.is_empty()).then(|| format!("clear {}", reasons.faulted_by))
     }

@@ -103,11 +103,12 @@ impl Port {
                 block.readings.iter().zip(cells.chunks(coding.register_count())).enumerate();
             for (index, (source, registers)) in samples {
                 let Some(source) = *source else { continue };
-                let (raw, value) = coding.decode(registers);
+                let (_, value) = coding.decode(registers);
                 if value.is_none()
                     && let Some(reading) = self.program.value(source)
                 {
                     let place = block.table.place(block.at, index, block.coding);
+                    let raw = coding.raw_text(registers);
                     let text = format!(
                         "device {} gave {} the raw value {raw}, at {place}",
                         self.device.name, reading.name

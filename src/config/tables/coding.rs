@@ -130,6 +130,14 @@ impl Coding {
         (raw, (is_valid && value.is_finite()).then_some(value))
     }
 
+    /// The raw value in these registers, for people. A word that is not BCD has no number.
+    pub fn raw_text(&self, registers: &[u16]) -> String {
+        match (self.decode(registers).0, registers) {
+            (raw, [word]) if raw.is_nan() => format!("0x{word:04X}"),
+            (raw, _) => raw.to_string(),
+        }
+    }
+
     /// The nearest raw value, whether or not its type can hold that.
     pub fn raw(&self, value: f64) -> f64 {
         let steps = (value - self.origin.1) / self.slope.1;

@@ -56,6 +56,8 @@ pub struct Reasons {
     pub held_by: String,
     /// The unknown guard or `skip_when` that holds it, and what would make that known.
     pub undecided: String,
+    /// What would make `fault_when` known, if that is what holds it.
+    pub fault_known_when: String,
     /// The terms that make `reset_when` true.
     pub reset_by: String,
     /// The terms that make `stop_when` true.
@@ -174,6 +176,13 @@ impl Drum {
             undecided: text(conditions.link == Link::Online, |out| {
                 self.write_undecided(context, conditions, out)
             }),
+            fault_known_when: text(
+                conditions.link == Link::Online && conditions.awaits_guard && conditions.may_fault,
+                |out| {
+                    let awaited = controls.fault.as_deref().map(|it| context.explainer.awaited(it));
+                    out.write_str(&awaited.unwrap_or_default().join(" and "))
+                },
+            ),
             reset_by: guard(&controls.reset),
             stopped_by: guard(&controls.stop),
             offline: text(true, |out| context.name_devices(Link::Read, out)),

@@ -221,6 +221,7 @@ fn bcd_has_four_digits() {
     assert_eq!(Vec::from_iter(coding.encode(123.4)), [0x1234]);
     assert_eq!(coding.decode(&[0x0987]).1, Some(98.7));
     assert_eq!(coding.decode(&[0x12A4]).1, None);
+    assert_eq!([[0x0987], [0x12A4]].map(|word| coding.raw_text(&word)), ["987", "0x12A4"]);
 }
 
 #[test]
