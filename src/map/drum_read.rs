@@ -46,19 +46,37 @@ pub fn bits(map: Map<'_>, drum: DrumId, addresses: Range<usize>) -> Vec<bool> {
     })
 }
 
-pub fn registers(map: Map<'_>, drum: DrumId, addresses: Range<usize>) -> Vec<u16> {
-    let status = map.engine.status(drum);
+/// The status of the drum that was read last, for a run of reads in one instant.
+#[derive(Debug, Default)]
+pub struct LastStatus(Option<(DrumId, Status)>);
+
+impl LastStatus {
+    fn of(&mut self, map: Map<'_>, drum: DrumId) -> &Status {
+        if self.0.as_ref().is_some_and(|(known, _)| *known != drum) {
+            self.0 = None;
+        }
+        &self.0.get_or_insert_with(|| (drum, map.engine.status(drum))).1
+    }
+}
+
+pub fn registers(
+    map: Map<'_>,
+    drum: DrumId,
+    addresses: Range<usize>,
+    last: &mut LastStatus,
+) -> Vec<u16> {
+    let status = last.of(map, drum);
     let settings = map.engine.settings(drum);
     let chart = map.engine.program().chart(drum);
     let cycle_remaining = LazyCell::new(|| map.engine.cycle_remaining_ms(drum).unwrap_or(u32::MAX));
     let why = LazyCell::new(|| {
-        wording::why(&status, &map.engine.reasons(drum), chart, map.engine.program())
+        wording::why(status, &map.engine.reasons(drum), chart, map.engine.program())
     });
     fill(REGISTERS, addresses, |item, offset| {
         let half = |value: u32| split(value, map.word_order)[offset % 2];
         match item {
             WordItem::Counter(word) => status.counter(word, chart),
-            WordItem::States => status_word(&status, map),
+            WordItem::States => status_word(status, map),
             WordItem::FaultCode => status.fault.map_or(0, |fault| fault as u16),
             WordItem::StepCount => chart.steps.len() as u16,
             WordItem::Life => map.engine.last_scan().as_secs() as u16,

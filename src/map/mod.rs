@@ -15,6 +15,7 @@ pub mod writes;
 
 use std::ops::Range;
 
+pub use self::drum_read::LastStatus;
 pub use self::layout::Access;
 pub use self::value::join;
 use self::writes::ModbusWrite;
@@ -48,9 +49,19 @@ impl Map<'_> {
 
     /// Reads `count` registers.
     pub fn read_words(self, address: u16, count: u16) -> Result<Vec<u16>, Refusal> {
+        self.read_more_words(address, count, &mut LastStatus::default())
+    }
+
+    /// The same, as one of several reads between which the engine does not change.
+    pub fn read_more_words(
+        self,
+        address: u16,
+        count: u16,
+        last: &mut LastStatus,
+    ) -> Result<Vec<u16>, Refusal> {
         let addresses = self.readable_words(address, count.into())?;
         Ok(match self.unit {
-            Unit::Drum(drum) => drum_read::registers(self, drum, addresses),
+            Unit::Drum(drum) => drum_read::registers(self, drum, addresses, last),
             Unit::Memory => memory::read_words(self.engine, addresses),
         })
     }

@@ -14,6 +14,7 @@ use super::identity;
 use super::query::{self, NameCache, Queries};
 use crate::config::ModbusTable;
 use crate::engine::{Command, ErrorKind, Refusal};
+use crate::map::LastStatus;
 use crate::runtime::access::{Forbidden, Peer};
 use crate::runtime::{Client, Controller, EngineGuard, Rejection, SaveTicket};
 
@@ -22,6 +23,8 @@ use crate::runtime::{Client, Controller, EngineGuard, Rejection, SaveTicket};
 struct Units<'a, 'b> {
     engine: RefCell<&'a mut EngineGuard<'b>>,
     peer: &'a Peer,
+    /// It cannot go stale, because a write is always alone in its batch.
+    last_status: RefCell<LastStatus>,
     /// The save that the replies must wait for.
     ticket: Cell<SaveTicket>,
 }
@@ -49,6 +52,8 @@ impl Units<'_, '_> {
             return Err(Rejection::from(forbidden).into());
         }
         let map = engine.map(unit);
+        let read_words =
+            |at, count| map.read_more_words(at, count, &mut self.last_status.borrow_mut());
         let (commands, response): (Vec<Command>, Response) = match request {
             Request::ReadCoils(at, count) => {
                 return Ok(Response::ReadCoils(map.read_bits(ModbusTable::Coil, at, count)?));
@@ -58,10 +63,10 @@ impl Units<'_, '_> {
                 return Ok(Response::ReadDiscreteInputs(bits));
             }
             Request::ReadHoldingRegisters(at, count) => {
-                return Ok(Response::ReadHoldingRegisters(map.read_words(at, count)?));
+                return Ok(Response::ReadHoldingRegisters(read_words(at, count)?));
             }
             Request::ReadInputRegisters(at, count) => {
-                return Ok(Response::ReadInputRegisters(map.read_words(at, count)?));
+                return Ok(Response::ReadInputRegisters(read_words(at, count)?));
             }
             Request::ReadDeviceIdentification(code, first) => {
                 return Ok(identity::read(map.engine.program(), unit, code, first)?);
@@ -141,7 +146,12 @@ impl Dispatcher {
             SaveTicket::default()
         } else {
             self.controller.with(|engine| {
-                let units = Units { engine: RefCell::new(engine), peer, ticket: Cell::default() };
+                let units = Units {
+                    engine: RefCell::new(engine),
+                    peer,
+                    last_status: RefCell::default(),
+                    ticket: Cell::default(),
+                };
                 for &frame in frames {
                     reply(frame, units.call(frame.decode()).into_inner());
                 }

@@ -299,3 +299,22 @@ fn the_log_explains_a_bad_coil_value_and_a_reference_that_was_sent_as_an_address
     assert_eq!(client.try_call(&pdu(3, &[40004, 1])).unwrap(), [0x83, 2]);
     service.await_log("If that is a reference, 40004 is address 3");
 }
+
+#[test]
+fn pipelined_reads_see_their_own_drum_and_the_latest_write() {
+    let service =
+        Service::start(&format!("{STILL}{}", STILL.replace("wash", "dry").replace("= 1", "= 2")));
+    let read_step = "03 0003 0001";
+    let story = [
+        (1, read_step, "03 02 0001"),
+        (1, "06 006E 0005", "06 006E 0005"),
+        (1, read_step, "03 02 0005"),
+        (2, read_step, "03 02 0001"),
+        (1, read_step, "03 02 0005"),
+    ];
+    let mut client = service.client();
+    client.send(&story.map(|(unit, request, _)| frame(0, unit, &hex(request))).concat()).unwrap();
+    for (unit, _, reply) in story {
+        assert_eq!(read_frame(&mut client.stream).unwrap(), (0, unit, hex(reply)));
+    }
+}
