@@ -91,13 +91,9 @@ impl Frame<'_> {
     /// unit or a lack of rights must be reported before a wrong shape.
     pub fn decode(self) -> SlaveRequest<'static> {
         let Self { unit, function, data, .. } = self;
-        let decoded = check(function, data).ok().and_then(|()| {
-            // `Bytes` takes over a vector that is exactly full without a second allocation.
-            let mut pdu = Vec::with_capacity(1 + data.len());
-            pdu.push(function);
-            pdu.extend_from_slice(data);
-            Request::try_from(Bytes::from(pdu)).ok()
-        });
+        let decoded = check(function, data)
+            .ok()
+            .and_then(|()| Request::try_from(Bytes::from([&[function], data].concat())).ok());
         let request = decoded.unwrap_or_else(|| Request::Custom(function, data.to_vec().into()));
         SlaveRequest { slave: unit, request }
     }
