@@ -155,7 +155,9 @@ fn held(status: &Status, reasons: &Reasons, chart: &Chart, program: &Program) ->
             (format!("held: {}", clause(&readings, "has no value", "have no value")), "that comes")
         }
         (_, false, true) => return format!("held by {held_by}"),
-        _ if !undecided.is_empty() => return format!("held: {undecided}"),
+        _ if let Some(it) = undecided => {
+            return format!("held: {} is unknown until {}", it.name, it.known_when);
+        }
         (_, false, false) => (format!("held by {held_by}, and as {outage}"), "that ends"),
         (Some(hold), true, true) if chart.devices.is_empty() => {
             return format!("held by {}", hold.text);
@@ -243,8 +245,8 @@ fn remedy(reasons: &Reasons) -> Option<String> {
         Some(format!("bring {} online", reasons.offline))
     } else if !reasons.valueless.is_empty() {
         Some(format!("get a good value for {}", reasons.valueless))
-    } else if !reasons.fault_known_when.is_empty() {
-        Some(format!("wait until {}", reasons.fault_known_when))
+    } else if let Some(guard) = reasons.undecided.as_ref().filter(|it| it.is_fault_when()) {
+        Some(format!("wait until {}", guard.known_when))
     } else {
         (!reasons.faulted_by.is_empty()).then(|| format!("clear {}", reasons.faulted_by))
     }

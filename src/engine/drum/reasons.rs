@@ -54,10 +54,8 @@ pub struct Reasons {
     pub faulted_by: String,
     /// The terms that make `hold_when` true.
     pub held_by: String,
-    /// The unknown guard or `skip_when` that holds it, and what would make that known.
-    pub undecided: String,
-    /// What would make `fault_when` known, if that is what holds it.
-    pub fault_known_when: String,
+    /// The first unknown condition that holds it.
+    pub undecided: Option<Undecided>,
     /// The terms that make `reset_when` true.
     pub reset_by: String,
     /// The terms that make `stop_when` true.
@@ -68,6 +66,24 @@ pub struct Reasons {
     pub valueless: String,
     /// Each button that can do nothing now.
     pub blocked: Vec<(Button, BlockedReason)>,
+}
+
+/// A guard, `skip_when` or `next` that holds a drum because it is unknown.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Undecided {
+    /// Which it is, as in `stop_when`.
+    pub name: String,
+    /// What would make it known.
+    pub known_when: String,
+}
+
+impl Undecided {
+    const FAULT_WHEN: &str = "fault_when";
+
+    /// Whether it also keeps a fault from being acknowledged.
+    pub fn is_fault_when(&self) -> bool {
+        self.name == Self::FAULT_WHEN
+    }
 }
 
 /// What a drum can see, for putting it into words.
@@ -173,16 +189,7 @@ impl Drum {
             held_by: text(reader.holds(Usage::Hold, controls.hold.as_deref()), |out| {
                 context.explain_guard(controls.hold.as_deref(), out)
             }),
-            undecided: text(conditions.link == Link::Online, |out| {
-                self.write_undecided(context, conditions, out)
-            }),
-            fault_known_when: text(
-                conditions.link == Link::Online && conditions.awaits_guard && conditions.may_fault,
-                |out| {
-                    let awaited = controls.fault.as_deref().map(|it| context.explainer.awaited(it));
-                    out.write_str(&awaited.unwrap_or_default().join(" and "))
-                },
-            ),
+            undecided: self.undecided(context, conditions),
             reset_by: guard(&controls.reset),
             stopped_by: guard(&controls.stop),
             offline: text(true, |out| context.name_devices(Link::Read, out)),
@@ -191,46 +198,47 @@ impl Drum {
         }
     }
 
-    /// Writes the first unknown condition that holds it, if any does.
-    fn write_undecided(
+    /// The first unknown condition that holds it, if any does.
+    fn undecided(
         &self,
         context: ExplainContext<'_>,
         conditions: ConditionValues,
-        out: &mut String,
-    ) -> fmt::Result {
+    ) -> Option<Undecided> {
+        if conditions.link != Link::Online {
+            return None;
+        }
         let chart = context.settings.chart;
         let reader = context.explainer.reader;
         let hold = chart.controls.hold.as_deref();
-        let condition = if conditions.awaits_guard {
+        let (name, condition) = if conditions.awaits_guard {
             let Controls { stop, fault, reset, .. } = &chart.controls;
             let may_reset = reader.waits_out_restart(Usage::Reset, reset.as_deref());
             let (key, guard) = match (conditions.may_fault, may_reset) {
-                (true, _) => ("fault_when", fault),
+                (true, _) => (Undecided::FAULT_WHEN, fault),
                 (_, true) => ("reset_when", reset),
                 _ => ("stop_when", stop),
             };
-            out.write_str(key)?;
-            guard.as_deref()
+            (key.into(), guard.as_deref())
         } else if reader.is_undecided(Usage::Hold, hold, chart) {
-            out.write_str("hold_when")?;
-            hold
+            ("hold_when".into(), hold)
         } else {
-            match self.find_way(context.settings, reader).err().filter(|_| self.awaits_route) {
-                Some(NoWay::Undecided(step)) => {
-                    write!(out, "the skip_when of step {}", chart.step_label(step))?;
-                    chart.step(step).options().skip_when.as_ref()
-                }
-                Some(NoWay::Unchosen(step)) => {
-                    write!(out, "the next of step {}", chart.step_label(step))?;
+            match self.find_way(context.settings, reader).err().filter(|_| self.awaits_route)? {
+                NoWay::Undecided(step) => (
+                    format!("the skip_when of step {}", chart.step_label(step)),
+                    chart.step(step).options().skip_when.as_ref(),
+                ),
+                NoWay::Unchosen(step) => {
                     let mut conditions =
                         chart.step(step).options().choices.iter().map(|it| &it.when);
-                    conditions.find(|it| reader.used_as(Usage::Skip).value(it).is_none())
+                    let unknown =
+                        conditions.find(|it| reader.used_as(Usage::Skip).value(it).is_none());
+                    (format!("the next of step {}", chart.step_label(step)), unknown)
                 }
-                Some(NoWay::AllPassedOver) | None => return Ok(()),
+                NoWay::AllPassedOver => return None,
             }
         };
         let awaited = condition.map(|it| context.explainer.awaited(it)).unwrap_or_default();
-        write!(out, " is unknown until {}", awaited.join(" and "))
+        Some(Undecided { name, known_when: awaited.join(" and ") })
     }
 
     /// Writes what sets off `fault` at this instant.
