@@ -234,21 +234,35 @@ def test_the_manuals_timer_starts_a_drum_unless_it_is_parked(installed):
         installed.sh("systemctl disable --now garden.timer; rm /etc/systemd/system/garden.*")
 
 
-def test_the_manuals_loop_runs_a_command_for_each_fault(installed):
+def test_the_manuals_loop_tells_of_each_fault_once_from_the_very_first(installed):
     loop = printed("docs/alerts.md", "sh")[-1].replace("mail -s", "cat >>/told; echo")
     (installed.root / FILE[1:]).write_text(STILL.replace("unit = 1", 'fault_when = "door"'))
     (installed.root / "loop").write_text(loop)
-    installed.sh("systemctl start drumd; touch /told; systemd-run --unit loop sh /loop")
-    try:
+    told = installed.root / "told"
+    told.write_text("")
 
-        def is_told():
-            installed.sh("drumd set wash.door off; drumd ack wash; drumd set wash.door on")
-            return installed.sh("cat /told")
+    def is_following():
+        return "inotify" in installed.attempt("ls -l /proc/$(pidof journalctl)/fd").stdout
 
-        eventually("the command has run", is_told)
-        assert all("fault 4: faulted on door" in line and "wash" in line for line in is_told().splitlines())
-    finally:
-        installed.sh("systemctl stop loop drumd")
+    def fault_in(step):
+        installed.sh(f"drumd goto wash {step}; drumd set wash.door on")
+        eventually(f"it tells of step {step}", lambda: f"step={step}" in told.read_text())
+        installed.sh("drumd set wash.door off; drumd ack wash")
+
+    # The loop starts once with no fault in the journal, and once with old ones.
+    installed.sh("journalctl --rotate --vacuum-time=1us")
+    for steps in [(1, 3), (4, 5)]:
+        installed.sh("systemd-run --unit loop sh /loop")
+        try:
+            eventually("journalctl follows", is_following)
+            installed.sh("systemctl start drumd")
+            for step in steps:
+                fault_in(step)
+        finally:
+            installed.sh("systemctl stop loop drumd")
+    assert told.read_text().splitlines() == [
+        f"fault 4: faulted on door drum=wash code=4 step={step}" for step in (1, 3, 4, 5)
+    ]
 
 
 def test_the_serial_drop_in_opens_a_port_that_the_unit_hides(installed):
